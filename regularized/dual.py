@@ -5,13 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from modeling import inputs
+from modeling.certificates.evidence import Regularization
 from modeling.core.form import Form
 from modeling.errors import InputError
 from modeling.solving.protocol import Budget, Solution, Status, check_settings, require, require_convex, with_entries
 from regularized.equations.fit import fit
 from regularized.equations.rules import check_alpha_or_rule, rule_name
 from regularized.programs.balance import solve_noisy
-from regularized.programs.conic import by_clarabel
 from regularized.programs.exact import diagnosed, solve_exact
 from regularized.programs.rays import unbounded
 from regularized.programs.scaling import Scaled
@@ -60,7 +60,7 @@ class DualRegularization:
         if self.alpha:
             return self._at_alpha(form, self.alpha, budget)
         if self.alpha == 0 or form.exact:
-            return solve_exact(form.as_exact(), budget, by_clarabel)
+            return solve_exact(form.as_exact(), budget)
         found = solve_noisy(form, budget, refine=self.rule in (None, "balance"))
         if not found.curve or found.parameter is None:
             return found
@@ -75,4 +75,5 @@ class DualRegularization:
         if found.status is Status.INACCURATE:
             return unbounded(form.as_exact(), budget) or found
         message = found.message or "The regularized problem was solved at the given alpha."
+        found = found.with_evidence(regularization=Regularization(alpha, self.rho or 0.0))
         return diagnosed(form, found.replace(regularized=True, parameter=alpha, rule="given", message=message), budget)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from modeling import inputs
+from modeling.certificates.evidence import Regularization
 from modeling.core.form import Form
-from modeling.core.functions import Function, Quadratic
-from modeling.core.operators import Array, Matrix, norm
+from modeling.core.functions import Quadratic, with_ridge
+from modeling.core.operators import norm
 from modeling.solving.protocol import Budget, Solution, Status, check_settings, require, require_convex, with_entries
 from regularized.equations.fit import fit
 from regularized.equations.rules import check_alpha_or_rule, rule_name
@@ -45,12 +45,8 @@ class Tikhonov:
 
     def _program(self, form: Form, budget: Budget) -> Solution:
         alpha = _a_priori(form) if self.alpha is None else self.alpha
-        stabilizer = sp.diags_array(2 * alpha * form.space.weights, format="csr")
-        objective: Function = Stabilized(form.objective, stabilizer)
-        if isinstance(form.objective, Quadratic):
-            P = sp.csr_array(form.objective.hessian(form.objective.c)) + stabilizer
-            objective = Quadratic(form.objective.c, P, form.objective.constant)
-        stable, noisy_rows = form.replace(objective=objective), form.errors.rhs or form.errors.operator
+        stable = form.replace(objective=with_ridge(form.objective, 2 * alpha * form.space.weights))
+        noisy_rows = form.errors.rhs or form.errors.operator
         found = solve_noisy(stable, budget) if noisy_rows else solve_exact(stable.as_exact(), budget)
         if not found.status.answered:
             return found
@@ -60,6 +56,7 @@ class Tikhonov:
             found.message if found.status is not Status.SOLVED else "The minimizer of the objective plus alpha |x|^2."
         )
         rule = "a-priori" if self.alpha is None else "given"
+        found = found.with_evidence(regularization=Regularization(rho=alpha))
         return found.replace(regularized=True, parameter=alpha, rule=rule, message=message, curve={}, uncertainty=None)
 
 
@@ -72,21 +69,3 @@ def _a_priori(form: Form) -> float:
         scaled = Scaled(form)
         length, worth = norm(scaled.columns) / np.sqrt(max(len(scaled.free), 1)) or 1.0, scaled.cost
     return max(np.sqrt(form.errors.objective * length / worth) / 2, LEAST_WEIGHT) * worth / length**2
-
-
-@dataclass(frozen=True, eq=False)
-class Stabilized:
-    """function + x'Px / 2."""
-
-    function: Function
-    P: Matrix
-    convex = smooth = True
-
-    def value(self, x: Array) -> float:
-        return self.function.value(x) + float(x @ (self.P @ x)) / 2
-
-    def gradient(self, x: Array) -> Array:
-        return self.function.gradient(x) + self.P @ x
-
-    def hessian(self, x: Array) -> Matrix:
-        return self.function.hessian(x) + self.P

@@ -50,6 +50,7 @@ _HOMES = {
     "Fejer": "regularized.fejer.solver",
     "SequentialKuhnTucker": "regularized.kuhn_tucker.solver",
     "Tikhonov": "regularized.tikhonov",
+    "check": "wellposed.checking",
     "Comparison": "wellposed.comparing",
     "compare": "wellposed.comparing",
     "lab": "wellposed.labs.experiments",
@@ -103,6 +104,7 @@ if TYPE_CHECKING:
     from regularized.fejer.solver import Fejer as Fejer
     from regularized.kuhn_tucker.solver import SequentialKuhnTucker as SequentialKuhnTucker
     from regularized.tikhonov import Tikhonov as Tikhonov
+    from wellposed.checking import check as check
     from wellposed.comparing import Comparison as Comparison
     from wellposed.comparing import compare as compare
     from wellposed.labs.experiments import lab as lab

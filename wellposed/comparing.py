@@ -18,7 +18,7 @@ from modeling.solving.protocol import Status
 from modeling.solving.result import Result
 from wellposed.running.runs import Runs
 from wellposed.solving import default_rivals, limit_per_run, named
-from wellposed.tables import as_text, frame_of, row_of
+from wellposed.tables import as_text, frame_of, printable, row_of
 
 
 def compare(problem: Problem | str, solvers: Any = None, time_limit: float | None = None) -> "Comparison":
@@ -75,6 +75,14 @@ class Comparison:
     def _brief(self) -> pd.DataFrame:
         return self.table.drop(columns="message").dropna(axis="columns", how="all")
 
+    def _warnings(self) -> list[str]:
+        """Each once, with the solvers whose results carry it."""
+        carriers: dict[str, list[str]] = {}
+        for name, result in self.results.items():
+            for warning in result.warnings:
+                carriers.setdefault(warning, []).append(name)
+        return [f"Warning ({', '.join(names)}): {warning}" for warning, names in carriers.items()]
+
     def _page(self) -> Page:
         answered = {name: result for name, result in self.results.items() if result.status.answered}
         verdict = [f"{len(answered)} of {len(self.results)} solvers gave an answer."]
@@ -84,7 +92,7 @@ class Comparison:
             verdict.append(f"Nearest to the truth is {best}, with error {errors[best]:.2g}.")
             verdict.append(f"Furthest is {worst}, with error {errors[worst]:.2g}.")
         verdict += [f"{name}: {result.status}." for name, result in self.results.items() if name not in answered]
-        page = Page(self.problem.layout.title, verdict)
+        page = Page(self.problem.layout.title, verdict + self._warnings())
         page.table("Runs", self._brief())
         return page
 
@@ -92,7 +100,7 @@ class Comparison:
         return self._page().fragment()
 
     def __repr__(self) -> str:
-        return as_text(self._brief())
+        return "\n".join([as_text(self._brief()), *map(printable, self._warnings())])
 
 
 def times(table: pd.DataFrame, axes: Any) -> None:

@@ -17,7 +17,8 @@ ANSWERED = [str(status) for status in Status if status.answered]
 
 def row_of(result: Result) -> dict[str, Any]:
     numbers = {name: getattr(result, name) for name in NUMBERS}
-    return {"solver": result.solver, "status": str(result.status), **numbers, "message": result.message}
+    message = " Warning: ".join([result.message, *result.warnings])
+    return {"solver": result.solver, "status": str(result.status), **numbers, "message": message}
 
 
 def frame_of(rows: Sequence[dict[str, Any]], columns: Sequence[str] | None = None) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def _within_ball(form: Form, run: Callable[[Form, float], Solution]) -> Solution
         if misfit > 1.05 * used + 1e-6 * form.data_norm(form.rhs):
             message = f"The solver claimed an answer, but its residual is {misfit / used:.3g} times the ball's radius."
             return found.replace(status=Status.INACCURATE, message=message)
-    return found.replace(regularized=True, parameter=used)
+    return found.replace(regularized=True, parameter=used).with_evidence(noise_radius=used)
 
 
 def sides(form: Form) -> tuple[Array, Array, Array]:

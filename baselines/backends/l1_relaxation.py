@@ -42,7 +42,7 @@ def _relaxed(form: Form, budget: Budget) -> Solution:
     budget.check()
     if peak(row_errors(form, x)[form.hard]) > 1e-6:
         return found
-    best = _optimum(form.shifted(form.violations(x) * ~form.hard), budget)
+    best = _optimum(form.corrected_for(x), budget).with_evidence(least_absolute=True, witness=x)
     if not best.status.answered:
         status = best.status if best.status in (Status.UNBOUNDED, Status.LIMIT) else Status.INACCURATE
         return best.replace(x=x, status=status, message=f"The rows were relaxed to this point. Then {best.message}")

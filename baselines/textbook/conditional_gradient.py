@@ -11,7 +11,7 @@ from baselines.textbook.descent import Descent, has_rows, line_minimum, minimize
 from modeling.core.form import Form
 from modeling.core.operators import Array, matrix_free
 from modeling.solving.iteration import traced
-from modeling.solving.protocol import Budget, State, require, require_convex
+from modeling.solving.protocol import Budget, Solution, State, require, require_convex
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,15 @@ class ConditionalGradient(Descent):
         require(not form.curved, "it needs linear rows")
         boxed = np.isfinite(form.lower).all() and np.isfinite(form.upper).all()
         require(boxed or (has_rows(form) and not matrix_free(form.matrix)), "it needs a bounded feasible set")
+
+    def solve(self, form: Form, budget: Budget) -> Solution:
+        found = super().solve(form, budget)
+        if form.fit or not found.status.answered or found.history["residual"][-1] <= 0:
+            return found
+        # The method nears a face of the feasible set only as 1 / k, so its point is never optimal column by column.
+        message = f"It stopped as asked, with the objective at most {found.history['residual'][-1]:.2g} from the best."
+        doubt = "This gap bounds the objective alone, and the point may be much farther off. Lower `tolerance`."
+        return found.replace(message=message, warnings=(doubt,)).with_evidence(as_asked=True)
 
     def states(self, form: Form, budget: Budget) -> Iterator[State]:
         f, x = minimized(form), self.first(form)

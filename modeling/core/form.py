@@ -106,6 +106,11 @@ class Form:
         return isinstance(self.objective, Quadratic) and not self.curved
 
     @property
+    def polishable(self) -> bool:
+        """Whether this is an LP or a convex QP, whose optimum its active set gives exactly."""
+        return self.quadratic and self.convex
+
+    @property
     def linear(self) -> bool:
         return isinstance(self.objective, Quadratic) and self.objective.P is None and not self.curved
 
@@ -130,7 +135,18 @@ class Form:
 
     def shifted(self, correction: Array) -> "Form":
         """The same problem with `correction` added to both sides of each row."""
-        moved = replace(self, row_lower=self.row_lower + correction, row_upper=self.row_upper + correction, lifted=None)
+        return self._with_sides(self.row_lower + correction, self.row_upper + correction)
+
+    def corrected_for(self, x: Array) -> "Form":
+        """The rows that are not hard, shifted until x meets them. A side that moves takes the row's value exactly."""
+        values = self.rows(x)
+        excess = self.excess(values) * ~self.hard
+        lower = np.where((excess < 0) | (self.equality & (excess != 0)), values, self.row_lower + excess)
+        upper = np.where((excess > 0) | (self.equality & (excess != 0)), values, self.row_upper + excess)
+        return self._with_sides(lower, upper)
+
+    def _with_sides(self, row_lower: Array, row_upper: Array) -> "Form":
+        moved = replace(self, row_lower=row_lower, row_upper=row_upper, lifted=None)
         moved.__dict__.update(errors=self.errors, stated_rhs=self.stated_rhs)
         return moved
 
@@ -233,10 +249,34 @@ class Form:
         assert self.noise is not None
         return self.noise.level * np.abs(values) * inexact_entries(self.noise, values)
 
+    def nearer_sides(self, values: Array) -> Array:
+        """For each row, the side that its value is nearer to; zero if it has none."""
+        nearer = np.where(values - self.row_lower < self.row_upper - values, self.row_lower, self.row_upper)
+        return np.where(np.isfinite(nearer), nearer, 0.0)
+
+    @cached_property
+    def _ranged(self) -> bool:
+        return bool((np.isfinite(self.row_lower) & np.isfinite(self.row_upper) & ~self.equality).any())
+
+    def side_errors(self, sides: Array) -> Array:
+        """Under entrywise noise, the bound on the error of each of these right-hand sides."""
+        return self._entry_bounds(np.where(np.isfinite(sides), sides, 0.0))
+
     def row_noise(self, x: Array) -> Array:
         """Under entrywise noise, the most by which each row can be wrong at x."""
         assert self.entry_errors is not None
-        return np.append(self.entry_errors @ np.abs(x), np.zeros(len(self.curved))) + self._entry_bounds(self.rhs)
+        sides = self.nearer_sides(self.rows(x)) if self._ranged else self.rhs
+        return np.append(self.entry_errors @ np.abs(x), np.zeros(len(self.curved))) + self._entry_bounds(sides)
+
+    def widened(self, room: Array) -> "Form":
+        """The same problem with both sides of each row that is not hard moved out by `room`."""
+        return self._with_sides(self.row_lower - room * ~self.hard, self.row_upper + room * ~self.hard)
+
+    def noise_in_the_matrix(self) -> Noise:
+        """The noise without its part in the right-hand sides, which does not act on a direction."""
+        if self.noise is not None and self.noise.level:
+            return self.noise
+        return Noise.absolute(0.0, self.errors.operator, self.errors.objective)
 
     def noise_radius(self, x: Array) -> float:
         """The largest norm of violations at x that the noise explains."""
@@ -248,6 +288,10 @@ class Form:
         """The most by which the noise can move the Lagrangian at (x, y), and so, to first order, the optimum."""
         if self.entry_errors is not None:
             return float(np.abs(y) @ self.row_noise(x))
+        return self.price_norm(y) * self.noise_radius(x) + self.errors.objective * self.space.norm(x)
+
+    def price_norm(self, y: Array) -> float:
+        """The norm dual to `data_norm`, over the rows that carry noise."""
         prices = y / np.sqrt(self.weights)
         prices[self.dynamics] = 0
-        return norm(prices) * self.noise_radius(x) + self.errors.objective * self.space.norm(x)
+        return norm(prices)

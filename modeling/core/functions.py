@@ -8,7 +8,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from modeling.core.operators import Array, Matrix, spectral_norm
+from modeling.core.operators import Array, Matrix, diagonal, matrix_free, operator, spectral_norm
 
 ROUNDING = 5e-5
 """A semidefinite matrix with unit diagonal, written to five or six digits, can have an eigenvalue this far below 0."""
@@ -61,13 +61,41 @@ class Quadratic:
         return 0.0 if self.P is None else self.known_curvature or spectral_norm(self.P)
 
 
-def semidefinite(P: Matrix, slack: float = 0.0) -> bool:
+@dataclass(frozen=True, eq=False)
+class Ridged:
+    """function + sum(ridge x^2) / 2."""
+
+    function: Function
+    ridge: Array
+    convex = smooth = True
+
+    def value(self, x: Array) -> float:
+        return self.function.value(x) + float(self.ridge @ x**2) / 2
+
+    def gradient(self, x: Array) -> Array:
+        return self.function.gradient(x) + self.ridge * x
+
+    def hessian(self, x: Array) -> Matrix:
+        return self.function.hessian(x) + diagonal(self.ridge)
+
+
+def with_ridge(function: Function, ridge: Array) -> Function:
+    """A convex function plus sum(ridge x^2) / 2. A quadratic stays one."""
+    if not isinstance(function, Quadratic):
+        return Ridged(function, ridge)
+    P = function.hessian(function.c)
+    if matrix_free(P):
+        return Quadratic(function.c, operator(P.shape, *[lambda x: P @ x + ridge * x] * 2), function.constant)
+    return Quadratic(function.c, sp.csr_array(P) + diagonal(ridge), function.constant)
+
+
+def semidefinite(P: Matrix, slack: float = 0.0, rounding: float = ROUNDING) -> bool:
     """Whether a symmetric sparse P is positive semidefinite but for rounding, whatever its variables' units."""
-    diagonal = P.diagonal() + slack
-    if (diagonal < 0).any() or (abs(P) @ np.ones(len(diagonal)))[diagonal == 0].any():
+    bends = P.diagonal() + slack
+    if (bends < 0).any() or (abs(P) @ np.ones(len(bends)))[bends == 0].any():
         return False
-    roots = sp.diags_array(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)))
-    shifted = roots @ P @ roots + slack * roots @ roots + ROUNDING * sp.eye_array(len(diagonal))
+    roots = sp.diags_array(1 / np.sqrt(np.where(bends > 0, bends, 1.0)))
+    shifted = roots @ P @ roots + slack * roots @ roots + rounding * sp.eye_array(len(bends))
     try:
         return bool((qdldl.Solver(sp.csc_matrix(shifted)).factors()[1] > 0).all())
     except (ValueError, RuntimeError):

@@ -19,12 +19,12 @@ class Space:
     derivatives: Matrix | None = None
 
     @classmethod
-    def sobolev(cls, nodes: Array, weights: Array, order: int) -> "Space":
-        """The W^order_2 norm on a grid, even or not."""
+    def sobolev(cls, nodes: Array, weights: Array, order: int, length: float = 1.0) -> "Space":
+        """The W^order_2 norm on a grid, even or not. Derivatives are taken per `length` of the grid."""
         blocks, difference = [], sp.eye_array(len(nodes), format="csr")
         for _ in range(order):
             steps = np.diff(nodes)
-            difference = sp.diags_array(1 / steps) @ (difference[1:] - difference[:-1])
+            difference = sp.diags_array(length / steps) @ (difference[1:] - difference[:-1])
             blocks.append(sp.diags_array(np.sqrt(steps)) @ difference)
             nodes = (nodes[1:] + nodes[:-1]) / 2
         return cls(weights, sp.vstack(blocks, format="csr") if blocks else None)
@@ -50,6 +50,12 @@ class Space:
 
     def norm(self, x: Array) -> float:
         return norm(self.roots * x if self.diagonal else self.factor @ x)
+
+    def dual_norm(self, gradient: Array) -> float:
+        """|R^-T g|: the most that a step of unit norm can gain along the gradient."""
+        return norm(
+            gradient / self.roots if self.diagonal else la.solve_triangular(self._triangle, gradient, trans="T")
+        )
 
     def from_standard(self, z: Array) -> Array:
         """R^-1 z: the point whose Euclidean coordinates are z."""

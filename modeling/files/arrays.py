@@ -43,8 +43,15 @@ def read_array(
 
 
 def read_table(
-    path: Location, name: str | None = None, *, decimal: str | None = None, vector: bool = False, infinite: bool = False
+    path: Location,
+    name: str | None = None,
+    *,
+    decimal: str | None = None,
+    vector: bool = False,
+    infinite: bool = False,
+    labelled: bool = False,
 ) -> Table:
+    """`labelled` says that a first column beside others holds names, even if they look like numbers."""
     where, kind = str(path), suffix(path)
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
@@ -53,12 +60,12 @@ def read_table(
     if kind not in (".xlsx", *_BINARY):
         if name is not None:
             raise InputError(f"{where} is a text file, so it has no sheet or array {name!r}. Pick a column instead.")
-        return read_delimited(where, read_text(path), decimal, infinite, vector)
+        return read_delimited(where, read_text(path), decimal, infinite, vector, labelled)
     content = read_text(path).lstrip().encode() + b"\n" if kind == ".mtx" else read_bytes(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             if kind == ".xlsx":
-                return to_table(where, _sheet(where, content, name), [], decimal, infinite)
+                return to_table(where, _sheet(where, content, name), [], decimal, infinite, labelled)
             values = _BINARY[kind](where, content, name)
     except InputError:
         raise

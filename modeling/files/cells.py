@@ -40,6 +40,8 @@ class Table:
     """The lines above the data that have a cell for each column."""
     faults: dict[int, InputError] = field(default_factory=dict)
     """For columns of text or with gaps, the error to raise if they are asked for."""
+    labels: list[str] = field(default_factory=list)
+    """The first column as it was written, where that was asked for."""
 
 
 def plain(cell: str) -> str:
@@ -52,7 +54,9 @@ def numeric(cell: Cell) -> bool:
     return isinstance(cell, float) or bool(NUMBER_LIKE.fullmatch(plain(cell)))
 
 
-def to_table(where: str, rows: list[Row], comments: list[Row], decimal: str | None, infinite: bool) -> Table:
+def to_table(
+    where: str, rows: list[Row], comments: list[Row], decimal: str | None, infinite: bool, labelled: bool = False
+) -> Table:
     written = {row.line: len(row.cells) for row in rows}
     rows = [row for row in map(_trimmed, rows) if row.cells]
     widths = Counter(len(row.cells) for row in rows if any(map(numeric, row.cells)))
@@ -64,6 +68,8 @@ def to_table(where: str, rows: list[Row], comments: list[Row], decimal: str | No
     rows = rows if width == 1 else [row for row in rows if row.cells != [QUOTED_GAP]]
     full = [row for row in rows if len(row.cells) == width and any(map(numeric, row.cells))][-200:]
     wordy = [2 * sum(numeric(row.cells[j]) for row in full) < len(full) for j in range(width)]
+    labelled = labelled and width > 1
+    wordy[0] |= labelled
     first = _first_data_row(rows, wordy)
     data, values = rows[first:], []
     faults: dict[int, InputError] = {}
@@ -83,7 +89,8 @@ def to_table(where: str, rows: list[Row], comments: list[Row], decimal: str | No
                 values.append(math.nan)
     above = [row for row in map(_trimmed, comments) if row.line < data[0].line] + rows[:first]
     headings = [list(map(str, row.cells)) for row in above if len(row.cells) == width]
-    return Table(np.reshape(values, (-1, width)), headings, faults)
+    labels = [cell if isinstance(cell, str) else f"{cell:.17g}" for _, (cell, *_) in data] if labelled else []
+    return Table(np.reshape(values, (-1, width)), headings, faults, labels)
 
 
 def _trimmed(row: Row) -> Row:

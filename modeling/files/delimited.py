@@ -22,7 +22,9 @@ SEPARATORS = (";", "\t", "|", ",", " ")
 SAMPLE = 200
 
 
-def read_delimited(where: str, text: str, decimal: str | None, infinite: bool, vector: bool) -> Table:
+def read_delimited(
+    where: str, text: str, decimal: str | None, infinite: bool, vector: bool, labelled: bool = False
+) -> Table:
     """`vector` says that one column is expected, which tells decimal commas from two columns of whole numbers."""
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
@@ -46,7 +48,7 @@ def read_delimited(where: str, text: str, decimal: str | None, infinite: bool, v
         notes += [
             Row(n, list(re.split(r"\s{2,}|\t", line.strip()))) for n, line in (*comments[:SAMPLE], *lines[:SAMPLE])
         ]
-    return to_table(where, rows, notes, decimal, infinite)
+    return to_table(where, rows, notes, decimal, infinite, labelled)
 
 
 def _split(line: str, separator: str) -> list[Cell]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from modeling.core.noise import Noise
 from modeling.core.operators import Matrix
 from modeling.errors import InputError
 from modeling.files.lp_check import checked_lp
@@ -18,7 +19,7 @@ from modeling.problems.linear_program import MatrixProgram, from_ranges
 SUFFIXES = (".mps", ".qps", ".lp", ".sif")
 
 
-def read_program(path: Location) -> MatrixProgram:
+def read_program(path: Location, noise: Noise | None = None) -> MatrixProgram:
     """Rows of the kind >= are turned round, to stand among the <= rows."""
     text = read_text(path)
     if suffix(path) == ".lp":
@@ -51,6 +52,7 @@ def read_program(path: Location) -> MatrixProgram:
             maximize=int(lp.sense_) < 0,
             constant=lp.offset_,
             names=names,
+            noise=noise,
             name=re.sub(r"(\.\w+)?(\.gz)?$", "", as_path(path).name, count=1, flags=re.IGNORECASE),
         )
     except InputError as error:

@@ -40,11 +40,12 @@ WORDS = ("name", "names", "row_names", "hard", "variables", "controls", "constra
 
 def read(path: Location, **changes: Any) -> Problem:
     """The problem in a .toml, .mps, .qps or .lp file, gzipped or not. `changes`, such as noise=, replace its own."""
-    kind = suffix(path)
+    # The noise goes in first, since it decides whether a Hessian counts as semidefinite.
+    kind, noise = suffix(path), changes.get("noise")
     if kind == ".toml":
-        problem = _read_toml(as_path(path))
+        problem = _read_toml(as_path(path), noise)
     elif kind in mps.SUFFIXES:
-        problem = mps.read_program(path)
+        problem = mps.read_program(path, noise)
     else:
         hint = " For a table of numbers, use read_array, or --kernel, or --matrix and --rhs." * (
             kind in arrays.SUFFIXES
@@ -53,18 +54,18 @@ def read(path: Location, **changes: Any) -> Problem:
     return problem.replace(**changes) if changes else problem
 
 
-def _read_toml(path: Path) -> Problem:
+def _read_toml(path: Path, noise: Noise | None) -> Problem:
     text = read_text(path)
     try:
         entries = tomllib.loads(text)
-        return _declared(entries, path)
+        return _declared(entries, path, noise)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply.") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _declared(entries: dict[str, Any], path: Path) -> Problem:
+def _declared(entries: dict[str, Any], path: Path, noise: Noise | None) -> Problem:
     for key, example in (("version", VERSION), ("problem", '"LinearSystem"')):
         if key not in entries:
             found = [name for name in entries if f"{key!r}?" in str(unknown("", name, [key]))]
@@ -80,6 +81,8 @@ def _declared(entries: dict[str, Any], path: Path) -> Problem:
     given = {key: value if key in WORDS else _resolved(key, value, path.parent) for key, value in entries.items()}
     if "noise" in given:
         given["noise"] = _noise(given["noise"])
+    if noise is not None:
+        given["noise"] = noise
     return construct(kind, make, [], {"name": path.stem, **given})
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from modeling.certificates.certificate import Certificate, Check, Claim
 from modeling.errors import InputError
 from modeling.files.mps_writer import mps_text
 from modeling.files.text import Location, read_text, suffix, write_text
@@ -76,7 +77,17 @@ def layout_from(record: dict[str, Any]) -> Layout:
 def result_record(result: Result) -> dict[str, Any]:
     fields = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
     del fields["problem"]
+    if (certificate := result.certificate) is not None:
+        checks = [one._asdict() for one in certificate.checks]
+        fields["certificate"] = {"claim": certificate.claim, "holds": certificate.holds, "checks": checks}
     return {"format": FORMAT, "version": VERSION, **fields, "layout": layout_record(result.layout)}
+
+
+def _certificate(record: dict[str, Any]) -> Certificate:
+    rows = (
+        (one["check"], one["where"], *floats([one["measured"], one["allowed"]]).tolist()) for one in record["checks"]
+    )
+    return Certificate(Claim(record["claim"]), tuple(Check(*row) for row in rows))
 
 
 def load_result(path: Location) -> Result:
@@ -94,6 +105,8 @@ def load_result(path: Location) -> Result:
         details = {
             key: _column(value) if isinstance(value, list) else value for key, value in record["details"].items()
         }
+        if record.get("certificate") is not None:
+            parts |= {"certificate": _certificate(record["certificate"]), "warnings": list(record["warnings"])}
         active = None if record["active"] is None else np.array(record["active"], dtype=bool)
         return Result(
             Status(record["status"]), active=active, details=details, layout=layout_from(record["layout"]), **parts

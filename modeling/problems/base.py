@@ -84,6 +84,11 @@ class Problem(ABC):
         """The form's rows in the order users see them."""
         return slice(None)
 
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the declaration itself, which every result of it repeats."""
+        return []
+
     def describe(self, x: Array, multipliers: Array | None) -> dict[str, Any]:
         """What else a result should carry, such as a state or an adjoint."""
         return {}

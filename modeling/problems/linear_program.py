@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from modeling import inputs
+from modeling.core.convexity import bends_down, nearest_semidefinite
 from modeling.core.draws import Draw
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic, semidefinite
@@ -69,9 +70,10 @@ class MatrixProgram(Program):
         rows = self._disturbed_rows(draw, filled=not (sp.issparse(self.A_ub) or sp.issparse(self.A_eq)))
         return {**self._with_rows(rows), "c": draw.costs(self.c, np.ones(len(self.c)))}
 
-    def corrected(self, x: Array) -> "MatrixProgram":
-        """The exact program whose sides have given way just enough for x."""
+    def corrected(self, x: Array, room: Array | float = 0.0) -> "MatrixProgram":
+        """The exact program whose sides have given way just enough for x, and an inequality's by `room` more."""
         form, excess = self.form, self.form.violations(x)
+        excess += np.sign(excess) * room * ~form.equality
         lower = form.row_lower + np.where(form.equality, excess, np.minimum(excess, 0))
         upper = form.row_upper + np.where(form.equality, excess, np.maximum(excess, 0))
         return self._copy(noise=None, _gallery=None, **self._with_rows(self._rows._replace(lower=lower, upper=upper)))
@@ -131,7 +133,7 @@ class QuadraticProgram(MatrixProgram):
 
     def __post_init__(self) -> None:
         c = inputs.vector("c", self.c)
-        self._set(c=c, P=convex_matrix("P", self.P, len(c), concave=self.maximize is True))
+        self._set(c=c, P=symmetric_matrix("P", self.P, len(c)))
         if not isinstance(self.quadratic_constraints, list | tuple):
             raise InputError("quadratic_constraints must be a list of (Q, q, r), each for x'Qx/2 + q'x <= r.")
         triples = tuple(
@@ -142,8 +144,29 @@ class QuadraticProgram(MatrixProgram):
         curved = tuple(Quadratic(q, sp.csr_array(Q)) for Q, q, _ in triples)
         self._declare_rows(len(c), curved, [r for _, _, r in triples])
 
+    def _finish(self, size: int, rows: int) -> None:
+        super()._finish(size, rows)
+        sign, level = -1.0 if self.maximize else 1.0, 0.0 if self.noise is None else self.noise.level
+        P = sp.csr_array(sign * self.P)
+        nearest = nearest_semidefinite(P, level) if level and bends_down(P) else None
+        if nearest is None:
+            _require_semidefinite("P", P, concave=bool(self.maximize))
+        self._set(_nearest=None if nearest is None else sign * nearest)
+
+    @property
+    def warnings(self) -> list[str]:
+        if self._nearest is None:
+            return super().warnings
+        change = abs(self._nearest - sp.csr_array(self.P)).max()
+        moved = f"P is indefinite within the declared noise. The nearest semidefinite matrix, off by {change:.2g} at"
+        return [f"{moved} most, was used. Give P with more digits if you have them.", *super().warnings]
+
+    def corrected(self, x: Array, room: Array | float = 0.0) -> MatrixProgram:
+        found = super().corrected(x, room)
+        return found if self._nearest is None else found._copy(P=self._nearest, _nearest=None)
+
     def _lower(self) -> Form:
-        return self._objective(sp.csr_array(self.P))
+        return self._objective(sp.csr_array(self.P if self._nearest is None else self._nearest))
 
     def _with_rows(self, rows: Rows) -> dict[str, Any]:
         changes, limits = super()._with_rows(rows), rows.upper[rows.matrix.shape[0] :]
@@ -151,20 +174,22 @@ class QuadraticProgram(MatrixProgram):
         return {**changes, "quadratic_constraints": triples}
 
 
-def convex_matrix(name: str, given: Any, size: int, concave: bool = False) -> Matrix:
-    """A symmetric, semidefinite matrix."""
+def symmetric_matrix(name: str, given: Any, size: int) -> Matrix:
     P = inputs.matrix(name, given, size, operator=False)
     if P.shape[0] != size:
         raise InputError(f"{name} has shape {P.shape}, but must be {size} x {size}.")
     if abs(P - P.T).max() > 1e-8 * abs(P).max():
         raise InputError(f"{name} is not symmetric. Give the whole matrix, not a triangle, or ({name} + {name}.T) / 2.")
     P = (P + P.T) / 2
-    if not semidefinite(sp.csr_array(-P if concave else P)):
+    return P if sp.issparse(P) else inputs.frozen(P)
+
+
+def _require_semidefinite(name: str, P: Matrix, concave: bool = False) -> None:
+    if not semidefinite(sp.csr_array(P)):
         raise InputError(
             f"{name} is not {'negative' if concave else 'positive'} semidefinite, so the problem is not convex. "
-            "Check its signs, or declare a NonlinearProgram for a local answer."
+            "Check its signs, declare its rounding with noise=, or declare a NonlinearProgram for a local answer."
         )
-    return P if sp.issparse(P) else inputs.frozen(P)
 
 
 def _quadratic_row(name: str, row: Any, size: int) -> tuple[Matrix, Array, float]:
@@ -173,7 +198,8 @@ def _quadratic_row(name: str, row: Any, size: int) -> tuple[Matrix, Array, float
     if not isinstance(row, list | tuple) or len(row) != 3:
         raise InputError(f"{name} must be (Q, q, r), for x'Qx/2 + q'x <= r.")
     Q, q, r = row
-    return convex_matrix(f"{name} Q", Q, size), inputs.spread(f"{name} q", q, size, "variable"), inputs.number(name, r)
+    _require_semidefinite(f"{name} Q", Q := symmetric_matrix(f"{name} Q", Q, size))
+    return Q, inputs.spread(f"{name} q", q, size, "variable"), inputs.number(name, r)
 
 
 def from_ranges(

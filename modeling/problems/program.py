@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from modeling import inputs
+from modeling.core.convexity import bends_down
 from modeling.core.draws import Draw
 from modeling.core.form import Form
-from modeling.core.functions import Function
+from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, Matrix
 from modeling.core.spaces import Space
@@ -59,6 +60,19 @@ class Program(Problem):
     @property
     def row_order(self) -> Array:
         return self._rows.order
+
+    @property
+    def warnings(self) -> list[str]:
+        form = self.form
+        hessians = [
+            part.P for part in (form.objective, *form.curved) if isinstance(part, Quadratic) and part.P is not None
+        ]
+        if not form.convex or not form.cached("bends down", lambda: any(map(bends_down, hessians))):
+            return []
+        return [
+            "A quadratic term has slight negative curvature, which was taken for rounding. If it is real, a far better "
+            "point may exist. Declare the rounding with noise=, or give the matrix with more digits."
+        ]
 
     def replace(self, **fields: Any) -> Self:
         twin = super().replace(**fields)

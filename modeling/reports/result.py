@@ -12,19 +12,25 @@ from modeling.plots.style import Panel, legend, look
 from modeling.problems.base import Problem
 from modeling.reports.page import Page
 from modeling.solving.protocol import Status
-from modeling.solving.result import Result
+from modeling.solving.result import Result, with_margin
 
-MEASURES = ("objective", "uncertainty", "violation", "error", "parameter", "iterations", "seconds")
+MEASURES = ("objective", "violation", "error", "parameter", "iterations", "seconds")
 PICARD_ENTRIES = 4_000_000
 
 
 def result_page(result: Result, pictures: bool = True) -> Page:
-    page = Page(result.layout.title, [f"{result.status.capitalize()}, by {result.solver}.", result.message])
+    lines = [f"{result.status.capitalize()}, by {result.solver}.", result.message]
+    page = Page(result.layout.title, [*lines, *(f"Warning: {warning}" for warning in result.warnings)])
     measures = {name: getattr(result, name) for name in MEASURES}
+    if result.objective is not None:
+        measures["objective"] = with_margin(result.objective, result.uncertainty)
     page.table("Figures", pd.DataFrame([{name: value for name, value in measures.items() if value is not None}]))
     if pictures:
         page.pictures(panels(result) | picard(result.problem))
     violated_rows(page, result)
+    if result.certificate is not None and result.certificate.checks:
+        note = "Each test is recomputed from the problem's data, and shown at its worst row or variable."
+        page.table(f"Certificate of {result.certificate.verdict}", result.certificate.table, note)
     if result.x is not None and (result.layout.names or len(result.x) <= 30):
         values = pd.DataFrame({"name": result.layout.labels(len(result.x)), "value": [f"{v:.7g}" for v in result.x]})
         page.table("Solution", values if pictures else values.head(30))

@@ -1,21 +1,31 @@
-"""The one place where a solver's claim is checked and turned into a Result."""
+"""From a solver's claim, through the checker, to a Result."""
 
+import re
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from modeling import inputs
+from modeling.certificates import curvature
+from modeling.certificates.certificate import Certificate, Check, Claim, Place
+from modeling.certificates.checker import verify
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import PROOF, Tolerances
+from modeling.certificates.verdict import Verdict
 from modeling.core.form import Form
-from modeling.core.operators import Array, norm, peak
+from modeling.core.operators import Array, norm
 from modeling.errors import InputError, OutOfTime, Unsupported
 from modeling.problems.base import Problem, require_problem
-from modeling.solving import curvature, optimality
 from modeling.solving.protocol import Budget, Solution, Solver, State, Status, label
 from modeling.solving.result import Result, changed_rows
 
-TOLERANCE = 1e-4
-"""Loose enough for first-order backends at their own defaults. The stable methods stop far inside it."""
+LEAST_CHECKING_TIME = 1.0
+"""Seconds that the checker may search for evidence, even where the solver has used up its own."""
+NOTICEABLE = 0.05
+"""An effect of the noise above this share of the objective gets a warning."""
+CLAIMED = {Status.INFEASIBLE: "that no point is feasible", Status.UNBOUNDED: "that the objective has no limit"}
 
 
 def run(
@@ -46,7 +56,10 @@ def run(
         solution = Solution(None, Status.LIMIT, message="The time was up before any answer. Raise `time_limit`.")
     except (Exception, SystemExit) as error:
         solution = Solution(None, Status.FAILED, message=f"{label(solver)} raised {type(error).__name__}: {error}")
-    return assess(problem, solution, label(solver), time.perf_counter() - started)
+    ended = time.perf_counter()
+    return assess(
+        problem, solution, label(solver), ended - started, max(started + allowed, ended + LEAST_CHECKING_TIME)
+    )
 
 
 def require_solver(solver: object) -> None:
@@ -57,88 +70,182 @@ def require_solver(solver: object) -> None:
 def _well_formed(form: Form, solution: Solution) -> Solution:
     if not isinstance(solution, Solution):
         raise TypeError(f"solve must return a wp.Solution, not {type(solution).__name__}")
-    x, y = solution.x, solution.multipliers
-    return solution.replace(
-        status=Status(solution.status),
-        x=None if x is None else np.array(x, dtype=float).reshape(form.size),
-        multipliers=None if y is None or x is None else np.array(y, dtype=float).reshape(form.row_count),
-    )
+
+    def vector(values: object, size: int) -> Array | None:
+        found = None if values is None else np.array(values, dtype=float).reshape(size)
+        return found if found is not None and np.isfinite(found).all() else None
+
+    x, details = vector(solution.x, form.size), dict(solution.details)
+    if (ray := vector(details.pop("ray", None), form.size)) is not None:
+        details["ray"] = ray
+    y = None if x is None else vector(solution.multipliers, form.row_count)
+    return solution.replace(status=Status(solution.status), x=x, multipliers=y, details=details)
 
 
-def assess(problem: Problem, solution: Solution, solver: str, seconds: float) -> Result:
-    form, x, y = problem.form, solution.x, solution.multipliers
-    status, message = solution.status, solution.message
-    if x is not None and not np.isfinite(x).all():
-        x = y = None
-    if y is not None and not np.isfinite(y).all():
-        y = None
-    measured: dict = {}
-    if x is None:
-        if status.answered:
-            status, message = Status.FAILED, "The solver claimed an answer but gave no finite point."
-    else:
-        with np.errstate(all="ignore"):
-            outside = peak(x - form.clip(x)) > TOLERANCE * max(peak(x), 1.0)
-            x = x if outside else form.clip(x)
-            if status.answered and (fault := "it leaves the bounds" if outside else _fault(form, solution, x, y)):
-                status, message = Status.INACCURATE, f"The solver claimed an answer, but {fault}. {message}".strip()
-            measured = _measure(problem, x, y)
-            if status.answered and not form.convex and form.smooth and (y is not None or not form.row_count):
-                kind = _kind(form, x, np.zeros(0) if y is None else y)
-                measured["details"]["kind"] = kind
-                status, message = _judge_kind(form, kind, status, message)
-            if status is Status.CORRECTED:
-                message = f"{message} {_largest_changes(problem, measured['correction'])}".strip()
+def assess(problem: Problem, solution: Solution, solver: str, seconds: float, deadline: float = np.inf) -> Result:
+    with np.errstate(all="ignore"):
+        try:
+            verdict = verify(problem.form, solution, deadline)
+            if not verdict.holds and "or unbounded" in _spaced(solution.backend_status):
+                other = solution.replace(status=Status.UNBOUNDED, message="")
+                if (ray := verify(problem.form, other, deadline)).holds:
+                    solution, verdict = other, ray
+        except OutOfTime:
+            message = "The time was up before the solver's claim could be checked. Raise `time_limit`."
+            solution = solution.replace(status=Status.LIMIT, message=message)
+            verdict = verify(problem.form, solution)
+        return result_of(problem, solution, verdict, solver, seconds)
+
+
+def _spaced(said: str | None) -> str:
+    return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", said or "").lower()
+
+
+def result_of(
+    problem: Problem, solution: Solution, verdict: Verdict, solver: str, seconds: float, own: bool = True
+) -> Result:
+    """`own` is false for a point that the user brought, of which no solver claimed anything."""
+    form, status, message = problem.form, solution.status, solution.message
+    if status.answered and verdict.holds and not form.convex and form.smooth:
+        verdict = _with_kind(form, verdict)
+    certificate = verdict.certificate.named(lambda place: _name(problem, place))
+    x, measured = verdict.x, {}
+    if x is not None:
+        measured = _measure(problem, x, verdict.multipliers)
+    if status.answered and x is None:
+        status, message = Status.FAILED, "The solver claimed an answer but gave no finite point."
+    elif verdict.checks and not verdict.holds:
+        claimed = CLAIMED.get(status, "an answer")
+        lead = f"The solver claimed {claimed}, but" if own else "This point is no answer:"
+        message = f"{lead} {_fault(certificate, verdict)}."
+        message += f" Its own status was {solution.backend_status}." * bool(solution.backend_status)
+        status = Status.INACCURATE
+    elif status is Status.CORRECTED:
+        message = f"{message} {_largest_changes(problem, measured['correction'])}".strip()
+    elif status is Status.UNBOUNDED and "ray" in verdict.details and "`ray`" not in message:
+        message = f"{message} The objective improves without end along the direction `ray`.".strip()
+    message = message or ("The answer passed its checks." if status.answered else f"The solver said: {status}.")
+    if status.answered and "kind" in verdict.details:
+        message += f" It is a local {verdict.details['kind']}; the problem is not convex, so a better one may exist."
+    refuted = status is not solution.status
+    warnings = [*problem.warnings, *(() if refuted else (*solution.warnings, *verdict.warnings))]
+    if verdict.unchecked and not refuted:
+        message = f"{message} {verdict.unchecked}"
+        warnings.append(f"{verdict.unchecked} Compare with another solver.")
+    if status.answered and not form.exact and not form.fit:
+        warnings += _sensitivity(form, verdict, solution.uncertainty)
+    details = {**solution.details, **verdict.details, **measured.pop("details", {})}
     return Result(
         status=status,
-        message=message or ("The answer passed its checks." if status.answered else f"The solver said: {status}."),
+        message=message,
         solver=solver,
         x=x,
-        uncertainty=solution.uncertainty if x is not None else None,
+        uncertainty=solution.uncertainty if x is not None and not refuted else None,
         parameter=solution.parameter,
         iterations=solution.iterations,
         seconds=seconds,
         backend_status=solution.backend_status,
         rule=solution.rule,
         active=None if solution.active is None or x is None else solution.active[problem.row_order],
-        details={**solution.details, **measured.pop("details", {})},
+        details={name: value for name, value in details.items() if not (refuted and name == "ray")},
         layout=problem.layout,
         problem=problem,
         _history=solution.history,
         _curve=solution.curve,
+        certificate=certificate,
+        warnings=warnings,
         **measured,
     )
+
+
+def _name(problem: Problem, place: Place) -> str:
+    layout, form = problem.layout, problem.form
+    if place.kind == "variable":
+        return layout.names[place.at] if layout.names else f"x[{place.at}]"
+    seen = int(np.flatnonzero(np.arange(form.row_count)[problem.row_order] == place.at)[0])
+    return layout.row_names[seen] if layout.row_names else f"row[{seen}]"
+
+
+def _fault(certificate: Certificate, verdict: Verdict) -> str:
+    """The first test that failed, in words."""
+    failed = next(one for one in certificate.checks if not one.passed)
+    return FAULTS.get(failed.check.removesuffix(" in norm"), "the test '{check}' fails{at}: {figures}").format(
+        check=failed.check,
+        at=f" at {failed.where}" if failed.where else "",
+        figures=f"{failed.measured:.3g} against {failed.allowed:.3g} allowed",
+        kind={"neither": "neither a maximum nor a minimum", "unknown": "of a kind too costly to check"}.get(
+            kind := verdict.details.get("kind", ""), f"a local {kind}"
+        ),
+    )
+
+
+FAULTS = {
+    "bounds": "it leaves the bounds{at}",
+    "rows": "a row is violated{at}: {figures}",
+    "hard rows": "a hard row is violated{at}: {figures}",
+    "shifted rows": "a smaller correction exists{at}: {figures}",
+    "reduced costs": "it is not optimal: the reduced cost{at} is {figures}",
+    "gap": "it is not optimal: the gap{at} is {figures}",
+    "multipliers": "it is not optimal with these multipliers, which are off{at}: {figures}",
+    "effect of the noise on the objective": "it is not optimal, unless the noise is of the worst kind: {figures}",
+    "objective is defined": "the objective is not defined there",
+    "a better point nearby": "a better point lies nearby",
+    "kind of the stationary point": "the point is {kind}. Try another start",
+    "a smaller correction": "a smaller correction exists, by a move{at}: {figures}",
+    "noise and rounding over the conflict": "no conflict beyond the noise and rounding could be proved",
+    "a feasible point exists": "a feasible point exists",
+    "no ray was found": "no ray was found",
+    "a better fit": "it is not a least-squares solution: the fit can improve by {figures}",
+    "a better fit of a row": "it is not a least-squares solution: the fit{at} can improve by {figures}",
+    "a shorter solution": "a solution of smaller norm fits as well: {figures}",
+    "misfit beyond the least, over the noise": (
+        "its misfit does not agree with the noise, which it exceeds {figures}. Check the bounds, the grid and the sign"
+        " of the data"
+    ),
+    "share of the data left unexplained": (
+        "the fit explains none of the data. Check the bounds, the grid, the sign of the data and the noise"
+    ),
+}
 
 
 def _measure(problem: Problem, x: Array, y: Array | None) -> dict:
     form, order = problem.form, problem.row_order
     values = form.rows(x)
-    excess = form.excess(values)
+    excess = correction = form.excess(values)
+    if not form.fit:
+        correction = np.where(np.abs(excess) > PROOF * Point(form, x, Tolerances.proof()).terms, excess, 0.0)
     return {
         "objective": form.stated_value(x),
         "violation": norm(excess),
         "error": None if problem.truth is None else problem.error(x),
-        "multipliers": None if y is None else y[order],
+        "multipliers": None if y is None else y[order] + 0.0,
         "residuals": (values - form.rhs)[order],
-        "correction": excess[order],
+        "correction": correction[order],
         "details": dict(problem.describe(x, y)),
     }
 
 
-def _kind(form: Form, x: Array, y: Array) -> str:
-    """In the user's sense of the objective."""
-    kind = curvature.classify(form, x, y)[0]
-    return {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if form.maximize else kind
+def _with_kind(form: Form, verdict: Verdict) -> Verdict:
+    """A stationary point of a problem that is not convex must also be of the kind that was asked for."""
+    assert verdict.x is not None
+    if verdict.multipliers is None and form.row_count:
+        return verdict
+    y = np.zeros(0) if verdict.multipliers is None else verdict.multipliers
+    kind = curvature.classify(form, verdict.x, y)[0]
+    check = Check("kind of the stationary point", "", float(kind != "minimum"), 0.0)
+    kind = {"minimum": "maximum", "maximum": "minimum"}.get(kind, kind) if form.maximize else kind
+    return replace(verdict, checks=(*verdict.checks, check), details={**verdict.details, "kind": kind})
 
 
-def _judge_kind(form: Form, kind: str, status: Status, message: str) -> tuple[Status, str]:
-    wanted = "maximum" if form.maximize else "minimum"
-    if kind == wanted:
-        return status, f"{message} It is a local {kind}; the problem is not convex, so a better one may exist.".strip()
-    if kind == "unknown":
-        return Status.INACCURATE, f"The point is stationary, but the problem is too large to check it for a {wanted}."
-    found = "neither a maximum nor a minimum" if kind == "neither" else f"a local {kind}"
-    return Status.INACCURATE, f"The point is {found}, where a {wanted} was asked for. Try another start."
+def _sensitivity(form: Form, verdict: Verdict, uncertainty: float | None) -> list[str]:
+    assert verdict.x is not None
+    if verdict.multipliers is None or verdict.claim is Claim.REGULARIZED:
+        return []
+    effect, value = uncertainty or form.noise_effect(verdict.x, verdict.multipliers), form.objective.value(verdict.x)
+    if effect <= NOTICEABLE * max(abs(value), float(np.abs(form.objective.gradient(verdict.x)) @ np.abs(verdict.x))):
+        return []
+    remedy = "Improve the rows with the largest multipliers." if uncertainty else "Try DualRegularization."
+    return [f"The noise can move the objective by {effect:.2g}, or more, as that is a first-order figure. {remedy}"]
 
 
 def _largest_changes(problem: Problem, correction: Array) -> str:
@@ -146,26 +253,3 @@ def _largest_changes(problem: Problem, correction: Array) -> str:
     names, changes = problem.layout.row_labels(len(correction)), problem.layout.as_written(correction)
     listed = ", ".join(f"{names[i]} by {changes[i]:+.4g}" for i in rows[:3])
     return f"Right-hand sides moved: {listed}{f' and {len(rows) - 3} more' if len(rows) > 3 else ''}." if listed else ""
-
-
-def _fault(form: Form, solution: Solution, x: Array, y: Array | None) -> str:
-    """What is wrong with a claimed answer, or nothing."""
-    if not np.isfinite(form.objective.value(x)):
-        return "the objective is not defined there"
-    if solution.regularized or solution.status is Status.CORRECTED:
-        if form.hard.any() and not peak(optimality.row_errors(form, x)[form.hard]) <= TOLERANCE:
-            return "a hard row is violated"
-        return ""
-    if form.fit:
-        slope = optimality.least_squares_residual(form, x)
-        return "" if slope <= TOLERANCE else f"it is not a least-squares solution (relative gradient {slope:.1e})"
-    if not (worst := peak(optimality.row_errors(form, x))) <= TOLERANCE:
-        return f"a row is violated by {worst:.1e} of its size"
-    if not form.smooth:
-        return "a better point lies nearby" if curvature.improvable(form, x) else ""
-    if y is None and form.row_count:
-        return ""
-    found = optimality.residuals(form, x, np.zeros(0) if y is None else y)
-    if not (found.dual <= 10 * TOLERANCE and found.gap <= 10 * TOLERANCE):
-        return f"it is not optimal (relative dual residual {found.dual:.1e}, gap {found.gap:.1e})"
-    return ""

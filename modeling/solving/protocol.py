@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol
 
+from modeling.certificates.evidence import NO_EVIDENCE, Evidence
+from modeling.certificates.tolerances import LOOSEST
 from modeling.core.form import Form
 from modeling.core.lifting import own_rows
 from modeling.core.operators import Array, matrix_free
@@ -60,7 +62,7 @@ class Budget:
 
 @dataclass(frozen=True)
 class Solution:
-    """A solver's claim. The assessment checks it before a user sees it."""
+    """A solver's claim. The checker tests it before a user sees it."""
 
     x: Array | None
     status: Status = Status.SOLVED
@@ -68,7 +70,7 @@ class Solution:
     """One per row of the form, for L = f + y'(rows - side): positive at an upper side, negative at a lower."""
     message: str = ""
     regularized: bool = False
-    """The point solves a regularized problem, so its rows and optimality conditions are off by design."""
+    """On an equation: the point is regularized on purpose, and is not the least-squares solution."""
     parameter: float | None = None
     uncertainty: float | None = None
     iterations: int | None = None
@@ -78,9 +80,14 @@ class Solution:
     curve: Mapping[str, Array] = field(default_factory=dict)
     active: Array | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    evidence: Evidence = NO_EVIDENCE
 
     def replace(self, **changes: Any) -> "Solution":
         return dataclasses.replace(self, **changes)
+
+    def with_evidence(self, **evidence: Any) -> "Solution":
+        return self.replace(evidence=dataclasses.replace(self.evidence, **evidence))
 
 
 class Solver(Protocol):
@@ -111,10 +118,20 @@ def with_entries(form: Form, solve: Callable[[Form], Solution]) -> Solution:
             raise Unsupported("it needs the matrix's entries, and a LinearOperator is never densified")
         return solve(form)
     found = solve(form.lifted())
-    return found.replace(
-        x=None if found.x is None else found.x[: form.size],
-        multipliers=None if found.multipliers is None else own_rows(form, found.multipliers),
-    )
+
+    def controls(x: Array | None) -> Array | None:
+        return None if x is None else x[: form.size]
+
+    def rows(y: Array | None) -> Array | None:
+        return None if y is None else own_rows(form, y)
+
+    details = {name: controls(found.details[name]) for name in ("ray", "cost_correction") if name in found.details}
+    own = found.replace(x=controls(found.x), multipliers=rows(found.multipliers), details={**found.details, **details})
+    if found.evidence is NO_EVIDENCE:
+        return own
+    # The states are computed afresh from the controls, and that loses digits.
+    evidence = found.evidence
+    return own.with_evidence(farkas=rows(evidence.farkas), witness=controls(evidence.witness), tolerance=LOOSEST)
 
 
 def require(condition: object, reason: str) -> None:

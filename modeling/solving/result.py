@@ -9,16 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modeling.core.operators import Array
+from modeling.certificates.certificate import Certificate
+from modeling.core.operators import Array, peak
 from modeling.errors import InputError, unknown
 from modeling.files.text import Location, write_text
 from modeling.problems.base import Layout, Problem
 from modeling.problems.linear_program import MatrixProgram
+from modeling.solving.corrected import with_room
 from modeling.solving.protocol import Status
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+UNJUDGED = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +59,10 @@ class Result:
     problem: Problem | None = None
     _history: Mapping[str, Any] = field(default_factory=dict)
     _curve: Mapping[str, Any] = field(default_factory=dict)
+    certificate: Certificate | None = None
+    """The claim and its tests. None only for a result that was saved without one."""
+    warnings: list[str] = field(default_factory=list)
+    """Sentences, each a doubt and what to do about it."""
 
     def __getattr__(self, name: str) -> Any:
         details = self.__dict__.get("details", {})
@@ -90,6 +98,8 @@ class Result:
         if self.correction is None:
             return _frame({"name": [], "change": []})
         rows, names = changed_rows(self.correction), self.layout.row_labels(len(self.correction))
+        if self.certificate is None:  # Such a file holds each row's rounding too, and not the terms to judge it by.
+            rows = rows[np.abs(self.correction[rows]) > UNJUDGED * peak(self.correction)]
         return _frame({"name": [names[i] for i in rows], "change": self.layout.as_written(self.correction)[rows]})
 
     def value(self, variable: Any) -> Any:
@@ -129,7 +139,7 @@ class Result:
         """The LP or QP with its right-hand sides moved by `correction`, so that any solver finds it feasible."""
         if not isinstance(self.problem, MatrixProgram) or self.x is None:
             raise InputError("Only a fresh result of an LP or a QP, with a point, has a corrected problem.")
-        return self.problem.corrected(self.x)
+        return with_room(self.problem, self.x)
 
     def save(self, path: Location) -> Path:
         """Write .json (everything; `load_result` reads it), .csv (the point) or .mps (the corrected program)."""
@@ -156,20 +166,35 @@ class Result:
 
     def __repr__(self) -> str:
         lines = [f"{self.status} by {self.solver} in {self.seconds:.3g} s", f"  {self.message}"]
-        for name in ("objective", "uncertainty", "violation", "error", "parameter", "iterations"):
+        lines += [f"  warning: {warning}" for warning in self.warnings]
+        if self.certificate is not None and self.certificate.checks:
+            lines.append(f"  {'certificate':<12}{self.certificate.verdict}")
+        if self.objective is not None:
+            lines.append(f"  {'objective':<12}{with_margin(self.objective, self.uncertainty)}")
+        for name in ("violation", "error", "parameter", "iterations"):
             if (value := getattr(self, name)) is not None:
                 chosen_by = f" ({self.rule})" if name == "parameter" and self.rule else ""
-                lines.append(f"  {name:<12}{value:.{10 if name in ('objective', 'iterations') else 3}g}{chosen_by}")
+                lines.append(f"  {name:<12}{value:.{10 if name == 'iterations' else 3}g}{chosen_by}")
         if self.x is not None:
             lines.append(f"  {'x':<12}{np.array2string(self.x, precision=6, threshold=8, max_line_width=200)}")
         return "\n".join(lines)
 
 
+def with_margin(value: float, margin: float | None) -> str:
+    """As in "168.2 ± 0.98": the value goes to the margin's first digit."""
+    if not margin or not np.isfinite([value, margin]).all():
+        return f"{value:.10g}"
+    last = int(np.floor(np.log10(float(f"{margin:.2g}"))))
+    rounded = round(value, -last) + 0.0
+    digits = min(int(np.floor(np.log10(abs(rounded)))) - last + 1, 15) if rounded else 1
+    if last >= -9 and abs(rounded) < 1e15:
+        return f"{rounded:.{max(-last, 0)}f} ± {float(f'{margin:.2g}'):g}"
+    return f"{rounded:.{digits}g} ± {margin:.2g}"
+
+
 def changed_rows(correction: Array) -> Array:
-    """The rows whose change is more than the solver's rounding, the largest first."""
-    sizes = np.abs(correction)
-    order = np.argsort(-sizes, kind="stable")
-    return order[sizes[order] > 1e-5 * sizes.max(initial=0.0)]
+    """The rows that moved, the largest change first."""
+    return np.argsort(-np.abs(correction), kind="stable")[: np.count_nonzero(correction)]
 
 
 def _frame(columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from modeling import inputs
+from modeling.certificates.evidence import Regularization
 from modeling.control.elliptic_model import EllipticModel
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm
@@ -36,6 +37,8 @@ class PenalizedGradient:
         message = (
             found.message or "The penalized problem was solved; the state bound is off by epsilon times its price."
         )
+        if found.iterations:  # Without any, the state bound left one control, and no penalty was needed.
+            found = found.with_evidence(regularization=Regularization(self.epsilon * form.weights[0] / 2))
         return found.replace(regularized=True, parameter=self.epsilon, message=message)
 
     def _steps(self, model: EllipticModel, start: Array) -> Iterator[State]:

@@ -32,7 +32,9 @@ class Uzawa:
 
     def solve(self, form: Form, budget: Budget) -> Solution:
         found = run_process(form, budget, self._steps, self.iterations, self.two_grid)
-        return found.replace(regularized=self.epsilon is not None, parameter=self.epsilon)
+        if self.epsilon is None:
+            return found
+        return found.replace(regularized=True, parameter=self.epsilon).with_evidence(as_asked=True)
 
     def _steps(self, model: EllipticModel, start: Array) -> Iterator[State]:
         r, eps, area, laplacian = model.r, self.epsilon or 0.0, model.h**2, model.laplacian()

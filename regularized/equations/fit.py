@@ -5,15 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from modeling.certificates.evidence import Evidence, Regularization
 from modeling.core.form import Form
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, norm
 from modeling.solving.protocol import Budget, Solution, Status
 from regularized.equations.bounded import BoundedPath, bounded
+from regularized.equations.evidence import posterior
 from regularized.equations.exact import normal_solution
 from regularized.equations.factors import complete_factors
 from regularized.equations.paths import Path, paths
 from regularized.equations.rules import RULES, Choice, Rule, evidence, generalized_discrepancy
+from regularized.equations.units import misled_by_units, within_bounds
 
 FULL_RANK_TEST = 3000
 VANISHING = 1e-20
@@ -39,6 +42,9 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
     else:
         chooser = RULES[rule or "evidence"]
         path, choice = _choose(form, rhs, chooser, budget, spectral=chooser is evidence)
+    if alpha is None and rule is None and choice.alpha and misled_by_units(form, path, choice.alpha):
+        note = "The columns are in different units, and determine x well. This is the least-squares solution."
+        choice = replace(choice, alpha=0.0, note=note)
     if choice.alpha == 0:
         return _unregularized(form, rhs, budget).replace(message=choice.note, rule=choice.rule, curve=choice.curve)
     return _solution(form, path, choice)
@@ -138,7 +144,18 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         rule=choice.rule,
         curve=choice.curve,
         details=details,
+        evidence=_evidence(form, path, choice),
     )
+
+
+def _evidence(form: Form, path: Path, choice: Choice) -> Evidence:
+    roots, asked = np.sqrt(form.weights), choice.rule in ("given", "a-priori")
+    shift, deviation = (path.rhs - roots * form.rhs) / roots, choice.deviation
+    if deviation is None and form.noise is None and not asked:
+        deviation = posterior(getattr(path, "free", path), None).deviation
+    radius = deviation * np.sqrt(form.row_count) if deviation else path.form.errors.rhs
+    regularization = Regularization(choice.alpha / 4, shift=shift if shift.any() else None)
+    return Evidence(regularization=regularization, as_asked=asked, noise_radius=radius)
 
 
 def _allowing_for_model_error(path: BoundedPath, choice: Choice) -> Choice:
@@ -167,7 +184,9 @@ def _against_noise(form: Form, x: Array, misfit: float) -> str:
 
 def _unregularized(form: Form, rhs: Array, budget: Budget) -> Solution:
     x, multipliers, converged = normal_solution(form, rhs, budget)
-    if (x != form.clip(x)).any():
+    if (x != form.clip(x)).any() and (unique := within_bounds(form, rhs)) is not None:
+        x, multipliers = unique, None
+    elif (x != form.clip(x)).any():
         path = bounded(next(path for path in paths(form, rhs, budget, partial=False)))
         x, multipliers, converged = path.point(VANISHING * path.spectrum.top**2), None, path.converged
     if not converged:

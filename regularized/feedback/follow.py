@@ -92,7 +92,9 @@ class Follower:
         if not found.status.answered:
             return found if found.status is Status.LIMIT else found.replace(message="No root was found. Raise `tau`.")
         message = "The feedback equations were solved at the given tau."
-        return found.replace(regularized=True, parameter=tau, rule="given", message=message)
+        return found.replace(regularized=True, parameter=tau, rule="given", message=message).with_evidence(
+            as_asked=True
+        )
 
     def to_the_end(self) -> Solution:
         """To the optimum on exact data; else to where tau's effect on the objective is below the noise's."""

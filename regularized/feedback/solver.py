@@ -16,6 +16,7 @@ from regularized.programs.balance import solve_noisy
 from regularized.programs.exact import diagnosed, on_consistent_rows, solve_exact
 from regularized.programs.local import local_minimum
 from regularized.programs.rays import unbounded
+from regularized.programs.row_by_row import mended
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Feedback:
         found = with_entries(form, lambda explicit: self._explicit(explicit, budget))
         if found.x is None or found.multipliers is None:
             return found
-        return found.replace(active=active_rows(form, found.x, found.multipliers))
+        active = active_rows(form, found.x, found.multipliers)
+        return found.replace(active=active).with_evidence(noise_radius=form.errors.rhs)
 
     def _explicit(self, form: Form, budget: Budget) -> Solution:
         if self.tau is not None:
@@ -66,7 +68,7 @@ class Feedback:
         return on_consistent_rows(form, budget, self._by_newton)
 
     def _by_newton(self, form: Form, budget: Budget) -> Solution:
-        found = unbounded(form, budget) or self._follower(form, budget).to_the_end()
+        found = unbounded(form, budget) or mended(form, self._follower(form, budget).to_the_end(), budget)
         if found.status is not Status.INACCURATE:
             return found
         return found.replace(message="Newton's method lost this function's path. The default function is sturdier.")

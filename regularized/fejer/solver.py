@@ -84,7 +84,7 @@ class Fejer:
             states = published.nested(step, project, start, start, steps, self.inner_iterations or steps, self.step)
         found = iterate(states, budget, steps)
         message = found.message or f"It stopped after {steps} steps; the count is the regularization parameter."
-        return found.replace(regularized=True, parameter=float(steps), message=message)
+        return found.replace(regularized=True, parameter=float(steps), message=message).with_evidence(as_asked=True)
 
 
 def _count(form: Form) -> int:

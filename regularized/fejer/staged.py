@@ -23,6 +23,7 @@ from modeling.solving.start import starting_point
 from regularized.accelerated import accelerated_steps
 from regularized.fejer.step import Step, csr_parts
 from regularized.programs.exact import RAN_OFF
+from regularized.programs.row_by_row import mended
 
 FALL, LEAST_EPS = 0.25, 1e-15
 COMPILED_WORK, PLAIN_STEPS = 3e9, 60_000
@@ -150,4 +151,5 @@ def staged(form: Form, anchor: Array, budget: Budget) -> Solution:
         return Solution(None, Status.UNBOUNDED, message=RAN_OFF, iterations=found.iterations)
     if found.status is Status.LIMIT and budget.remaining:
         found = found.replace(message=f"It had not converged after {found.iterations} steps. Try Feedback.")
-    return found.replace(parameter=stages.eps, regularized=not form.exact, uncertainty=stages.uncertainty)
+    found = found.replace(parameter=stages.eps, regularized=not form.exact, uncertainty=stages.uncertainty)
+    return mended(form, found.with_evidence(noise_radius=form.errors.rhs), budget)

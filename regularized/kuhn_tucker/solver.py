@@ -18,6 +18,7 @@ from regularized.kuhn_tucker.lagrangian import Lagrangian
 from regularized.programs.effects import shapes
 from regularized.programs.exact import on_consistent_rows
 from regularized.programs.rays import unbounded
+from regularized.programs.row_by_row import mended
 from regularized.programs.scaling import Scaled
 
 DEFAULT_STEPS = 50_000
@@ -86,13 +87,14 @@ class SequentialKuhnTucker:
             return found.replace(status=Status.FAILED, message="The iteration diverged. Lower `beta0`.")
         at_noise = self._stop == "residual" and not form.exact
         message = found.message or (f"It stopped after {steps} steps, as asked." if steps else "The residual is small.")
-        return found.replace(
+        found = found.with_evidence(as_asked=bool(steps), noise_radius=form.errors.rhs).replace(
             message="The residual reached the noise." if at_noise and found.status.answered else message,
             regularized=bool(steps) or at_noise,
             parameter=alpha0 * (found.iterations or 1) ** (-1 / 6),
             uncertainty=_uncertainty(form, found.x, found.multipliers) if at_noise and not form.fit else None,
             rule=self._stop,
         )
+        return found if steps else mended(form, found, budget)
 
     def _theorem_steps(self, form: Form) -> int:
         delta = self.delta or max(form.errors)

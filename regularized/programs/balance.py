@@ -10,15 +10,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modeling.certificates.optimum import column_noise
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import COSTS, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array, peak
 from modeling.solving.iteration import iterate, traced
 from modeling.solving.protocol import Budget, Solution, State, Status
+from regularized.programs.certified import STRICT
 from regularized.programs.diagnosis import least_correction
 from regularized.programs.effects import effects, overrules, shapes
-from regularized.programs.exact import corrected, solve_exact
-from regularized.programs.path import Path, Point
+from regularized.programs.exact import corrected
+from regularized.programs.path import Path
+from regularized.programs.path import Point as Iterate
 from regularized.programs.rays import unbounded
+from regularized.programs.row_by_row import by_own_noise, within_noise
 from regularized.programs.scaling import Scaled
 from regularized.programs.walk import begin, walk
 
@@ -28,6 +34,9 @@ SLACK = 0.05
 """The share of E that a trial may owe to its unfinished solve."""
 CEILING = 1e-3
 """Far above this the multipliers, and E with them, fade to zero however wrong the point is."""
+NO_EFFECT = 1e-9
+"""An estimate below this, in scaled units, is rounding: the noise does not act on the objective."""
+FAR_OUT = 100.0
 DECADES = 14
 Place = tuple[int, int]
 
@@ -36,7 +45,7 @@ Place = tuple[int, int]
 class Trial:
     place: Place
     """How many decades D and R lie below their first values."""
-    point: Point
+    point: Iterate
     noise: float
     bias: tuple[float, float]
     settled: bool
@@ -59,6 +68,10 @@ class Search:
         self.trials: dict[Place, Trial] = {}
         self.rows: list[dict[str, float]] = []
         self.steps = 0
+
+    @property
+    def best(self) -> Trial:
+        return min(self.trials.values(), key=lambda trial: trial.estimate)
 
     def sizes(self, place: Place) -> tuple[float, float]:
         return FIRST_PULL * self.shapes.level * 0.1 ** place[1], self.shapes.level * 0.1 ** place[0]
@@ -129,12 +142,19 @@ def solve_noisy(
 ) -> Solution:
     """`tied` moves both regularizations as one parameter; without `refine` they stop at the noise's level."""
     search, untested = Search(form, budget, tied), {"conflict": not consistent and form.row_count > 0, "ray": True}
+    witness = None
 
     def conflict() -> Solution | None:
-        least = least_correction(form, budget) if untested.pop("conflict", False) else Solution(None)
+        nonlocal witness
+        least = least_correction(form, budget) if untested.pop("conflict", False) else Solution(None, Status.FAILED)
         if least.status is Status.CORRECTED:
             return corrected(form, least, budget, lambda rows, time: solve_noisy(rows, time, refine, tied, True))
+        witness = least.x if least.status is Status.SOLVED else witness
         return least if least.status is Status.INFEASIBLE else None
+
+    def ray() -> Solution | None:
+        found = unbounded(form, budget) if untested.pop("ray", False) else None
+        return found and (conflict() or found.with_evidence(witness=witness))
 
     trial = search.visit(None)
     for _ in range(DECADES):
@@ -146,25 +166,32 @@ def solve_noisy(
         grows = [not trial.settled or (trial.excessive[k] and trial.bias[k] > 5 * before.bias[k]) for k in (0, 1)]
         if any(grows) and (cause := conflict()):
             return cause
-        if grows[1] and untested.pop("ray", False) and (cause := unbounded(form, budget)):
+        if grows[1] and (cause := ray()):
             return cause
         if not (trial.settled or before.settled):
             break
-    if not trial.settled or any(trial.excessive):
-        return conflict() or _unbalanced(search, budget)
-    found = _finish(search, search.refine(trial) if refine else trial, 3.0 if consistent else 1.0)
-    return found if found.status.answered else conflict() or found
-
-
-def _unbalanced(search: Search, budget: Budget) -> Solution:
-    """No regularization was within the noise's effect. Either that effect is nil, or the method failed."""
-    best = min(search.trials.values(), key=lambda trial: trial.estimate)
-    if best.estimate < 1e-9:
-        return _finish(search, best, 1.0)
-    found = solve_exact(search.form.as_exact(), budget)
-    if found.x is None or found.multipliers is None:
-        return found
-    return _qualified(search, found.replace(uncertainty=search.form.noise_effect(found.x, found.multipliers)))
+    balanced = trial.settled and not any(trial.excessive)
+    # Far out, the noise swallows a conflict, and rounding the gain along a ray.
+    suspect = not balanced or peak(search.path.x) > FAR_OUT
+    if suspect and (cause := conflict()):
+        return cause
+    if (suspect or not form.linear or search.shapes.level < 10 * COSTS) and (cause := ray()):
+        return cause
+    best = search.refine(trial) if balanced and refine else trial if balanced else search.best
+    found = _finish(search, best, 3.0 if consistent else 1.0)
+    if not (balanced or best.estimate < NO_EFFECT):
+        found = found.replace(status=Status.INACCURATE, message="No regularization was within the noise's effect.")
+    if form.fit and found.status.answered:
+        return found.replace(uncertainty=None, message="The fit is in line with the noise.")
+    answer = within_noise(form, found, budget) if found.status.answered else None
+    if answer is None and found.status.answered and form.entry_errors is not None:
+        answer = within_noise(form, _reweighted(search, best, found), budget)
+    if answer is not None:
+        answer = _qualified(search, answer)
+        return answer if answer.status.answered else conflict() or answer
+    if cause := conflict() or ray():
+        return cause
+    return _qualified(search, by_own_noise(form, found, budget))
 
 
 def _finish(search: Search, best: Trial, widen: float) -> Solution:
@@ -183,24 +210,41 @@ def _finish(search: Search, best: Trial, widen: float) -> Solution:
     objective = search.form.stated_value(x)
     apart = np.abs(history["objective"] - objective) - 2 * history["uncertainty"]
     milder = (history["tau"] <= D) & (history["rho"] <= R / 2)
-    found = Solution(
+    return Solution(
         x,
         multipliers=y,
         regularized=True,
         parameter=D,
-        uncertainty=max(own, float(apart[milder].max())),
+        uncertainty=max(own, float(np.nanmax(apart[milder], initial=0.0))),
         iterations=search.steps + (polished.iterations or 0),
         history=history,
         rule="balance",
         curve={"parameter": history["tau"][order], "criterion": history["uncertainty"][order]},
     )
-    return _qualified(search, found)
+
+
+def _reweighted(search: Search, best: Trial, found: Solution) -> Solution:
+    """Solve again, more closely, with less regularization in each row and column where it exceeds the noise."""
+    form, path, scaled = search.form, search.path, search.scaled
+    x, y = path.answer()
+    point = Point(form, x, Tolerances.of(form))
+    columns = column_noise(point, y)[scaled.free] * scaled.columns / scaled.cost
+    shares = (
+        columns / np.abs(path.R * (path.x - path.centre)),
+        point.noise * scaled.rows / np.abs(path.D * path.point.y),
+    )
+    path.regularize(
+        *(now * np.clip(np.nan_to_num(share, nan=1), 1e-2, 1) for now, share in zip((path.R, path.D), shares))
+    )
+    path.go_to(best.point)
+    walk(path, Budget(search.budget.deadline), goal=STRICT)
+    x, y = path.answer()
+    return found.replace(x=x, multipliers=y)
 
 
 def _qualified(search: Search, found: Solution) -> Solution:
-    assert found.x is not None and found.uncertainty is not None
-    if search.form.fit:
-        return found.replace(uncertainty=None, message="The fit is in line with the noise.")
+    if found.x is None or found.uncertainty is None or not found.status.answered or search.form.fit:
+        return found
     if found.uncertainty > max(3 * abs(search.form.objective.value(found.x)), search.scaled.cost):
         message = "The noise could move the optimum by more than its size, so these data do not determine it."
         return found.replace(status=Status.INACCURATE, message=message)

@@ -1,18 +1,26 @@
-"""A second opinion from Clarabel, for an LP or a QP on which the path stalls."""
+"""Second opinions, for an LP or a QP on which the path stalls: HiGHS's simplex method, and Clarabel."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from modeling.core.form import Form
 from modeling.core.operators import Array
-from modeling.solving import optimality
+from modeling.core.polyhedron import simplex
 from modeling.solving.protocol import Budget, Solution, Status
-from regularized.programs.walk import ENOUGH
+
+
+def by_simplex(form: Form, budget: Budget) -> Solution:
+    """A vertex that is optimal for the linear part of the objective."""
+    costs, sides = form.objective.gradient(np.zeros(form.size)), (form.row_lower, form.row_upper)
+    found = simplex(costs, sp.csr_array(form.matrix), *sides, form.lower, form.upper, budget.deadline)
+    if found is None:
+        return Solution(None, Status.FAILED)
+    return Solution(
+        found[0], multipliers=found[1], message="The optimum of the data as stated, by HiGHS.", parameter=0.0
+    )
 
 
 def by_clarabel(form: Form, budget: Budget) -> Solution:
-    if not form.quadratic:
-        return Solution(None, Status.FAILED)
     import clarabel
 
     rows = sp.vstack([sp.csr_array(form.matrix), sp.eye_array(form.size)], format="csr")
@@ -34,6 +42,7 @@ def by_clarabel(form: Form, budget: Budget) -> Solution:
     ).solve()
     x: Array = form.clip(np.array(found.x))
     y = np.bincount(at, sign * np.array(found.z), len(low))[: form.row_count]
-    good = all(residual <= ENOUGH for residual in optimality.residuals(form, x, y))
-    status, message = Status.SOLVED if good else Status.INACCURATE, "The optimum of the data as stated, by Clarabel."
-    return Solution(x, status, y, message, parameter=0.0, iterations=found.iterations, backend_status=str(found.status))
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        return Solution(None, Status.FAILED)
+    message, said = "The optimum of the data as stated, by Clarabel.", str(found.status)
+    return Solution(x, Status.SOLVED, y, message, parameter=0.0, iterations=found.iterations, backend_status=said)

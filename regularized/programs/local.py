@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from modeling.certificates.curvature import classify
 from modeling.core.form import Form
 from modeling.formulas.function import random_point
-from modeling.solving.curvature import classify
 from modeling.solving.protocol import Budget, Solution, Status
 from regularized.programs.exact import Method
 

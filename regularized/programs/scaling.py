@@ -2,15 +2,14 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
+from modeling.core.equilibration import blocks, equilibrate
 from modeling.core.form import Form
 from modeling.core.functions import Function
-from modeling.core.operators import Array, Matrix, peak, row_indices, scaled
+from modeling.core.operators import Array, Matrix, peak, scaled
 from modeling.solving.optimality import priced
 from modeling.solving.start import starting_point
 
-PASSES = 4
 SPREAD = 1e3
 """How far apart two sizes may lie before one of them counts as an outlier."""
 
@@ -122,29 +121,10 @@ def _ordinary_cost(costs: Array) -> float:
 
 def _aligned(matrix: Matrix, rows: Array, columns: Array, costs: Array) -> tuple[Array, Array]:
     """The matrix leaves one factor open for each block that shares no row with the rest. The costs settle it."""
-    m, n = matrix.shape
-    ends = np.append(np.zeros(n, matrix.indptr.dtype), matrix.indptr)
-    links = sp.csr_array((np.ones(matrix.nnz), matrix.indices, ends), shape=(n + m, n + m))
-    count, block = connected_components(links, directed=False)
+    count, of_row, of_column = blocks(matrix)
     if count == 1 or not (paid := priced(costs)).any():
         return rows, columns
-    logs, members = np.log(np.abs(costs * columns)[paid]), np.bincount(block[:n][paid], minlength=count)
-    levels = np.bincount(block[:n][paid], logs, count) / np.maximum(members, 1)
+    logs, members = np.log(np.abs(costs * columns)[paid]), np.bincount(of_column[paid], minlength=count)
+    levels = np.bincount(of_column[paid], logs, count) / np.maximum(members, 1)
     factors = np.where(members > 0, np.exp(levels[members.argmax()] - levels), 1.0)
-    return rows / factors[block[n:]], columns * factors[block[:n]]
-
-
-def equilibrate(matrix: Matrix) -> tuple[Array, Array]:
-    """Factors for rows and columns: Curtis and Reid's geometric means, then Ruiz's passes on the Euclidean norms."""
-    (m, n), kept = matrix.shape, matrix.data != 0
-    i, j, logs = row_indices(matrix)[kept], matrix.indices[kept].astype(np.intp), np.log(np.abs(matrix.data[kept]))
-    in_row, in_column = np.maximum(np.bincount(i, minlength=m), 1), np.maximum(np.bincount(j, minlength=n), 1)
-    rows, columns = np.zeros(m), np.zeros(n)
-    for _ in range(PASSES):
-        rows = -np.bincount(i, logs + columns[j], m) / in_row
-        columns = -np.bincount(j, logs + rows[i], n) / in_column
-    for _ in range(PASSES):
-        squares = np.exp(2 * (logs + rows[i] + columns[j]))
-        for factors, sums in ((rows, np.bincount(i, squares, m)), (columns, np.bincount(j, squares, n))):
-            factors -= np.log(np.where(sums > 0, sums, 1.0)) / 4
-    return np.exp(rows), np.exp(columns)
+    return rows / factors[of_row], columns * factors[of_column]

@@ -23,7 +23,7 @@ def begin(
     scaled: Scaled, R: Array | float = 0.0, D: Array | float = 0.0, lift: float = 1.0, care: Care = STURDY
 ) -> Path:
     form = scaled.form
-    return (Path if form.quadratic and form.convex else SmoothPath)(scaled, R, D, lift, care)
+    return (Path if form.polishable else SmoothPath)(scaled, R, D, lift, care)
 
 
 def kuhn_tucker_error(path: Path) -> float:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from modeling.solving.protocol import Status
-from modeling.solving.result import Result
+from modeling.solving.result import Result, with_margin
 from wellposed.tables import as_text, printable
 
 LISTED = 10
 
 
-def advice(result: Result) -> str:
+def advice(result: Result, with_tests: bool = False) -> str:
     assert result.problem is not None
     form = result.problem.form
     parts = [
@@ -20,7 +20,12 @@ def advice(result: Result) -> str:
         f"{form.size:,} unknowns, {form.row_count:,} rows, {form.noise or 'noise unknown'}",
         "",
         _wrapped(result.message),
+        *(_wrapped(f"Warning: {warning}") for warning in result.warnings),
     ]
+    if result.certificate is not None and result.certificate.checks:
+        parts += ["", f"Certificate of {result.certificate.verdict}"]
+        if with_tests or not result.certificate.holds:
+            parts.append(textwrap.indent(as_text(result.certificate.table), "  "))
     if result.x is None:
         if "ray" in result.details:
             parts += ["", "Variables that run off:", _largest(result, result.ray, "direction")]
@@ -54,8 +59,8 @@ def _figures(result: Result) -> dict[str, str]:
     if form.fit:
         figures = {"residual per sample": f"{result.violation / np.sqrt(form.row_count):.4g}"}
     else:
-        margin = "" if result.uncertainty is None else f" +- {result.uncertainty:.2g}"
-        figures = {"objective": f"{result.objective:.10g}{margin}", "violation": f"{result.violation:.3g}"}
+        figures = {"objective": with_margin(result.objective or 0.0, result.uncertainty)}
+        figures["violation"] = f"{result.violation:.3g}"
     if result.parameter:
         figures["parameter"] = f"{result.parameter:.3g}" + (f" (rule: {result.rule})" if result.rule else "")
     if form.fit and grid is not None and len(grid) == len(x):

@@ -9,6 +9,7 @@ import wellposed as wp
 from modeling import gallery as problems
 from modeling.errors import InputError
 from modeling.files.notation import noise_of, settings_of, value_of
+from modeling.files.points import read_point
 from modeling.files.saving import result_record, to_json
 from modeling.files.text import as_path, suffix, write_text
 from modeling.problems.base import Problem
@@ -17,11 +18,13 @@ from wellposed.cli.sources import problem_of, solver_of
 from wellposed.tables import ANSWERED, printable, save_csv
 
 PICTURES = (".png", ".svg", ".pdf")
+RESULT_FILES = (".json", ".csv", ".mps", ".qps", ".html", *PICTURES)
 
 
 def _declared(noise: str | None, source: dict[str, Any]) -> Problem:
     """A file's data already carry their noise. A gallery problem is exact, so the noise is drawn for it."""
-    stated, problem = None if noise is None else noise_of(noise), problem_of(**source)
+    stated = None if noise is None else noise_of(noise)
+    problem = problem_of(**source, noise=stated)
     if stated is None:
         return problem
     from_gallery = settings_of(source["source"] or "")[0] in problems.names() and problem.truth is not None
@@ -38,7 +41,7 @@ def _targets(out: list[str] | None, kinds: tuple[str, ...], stem: str, source: d
             paths.append(as_path(given))
         else:
             raise InputError(f"--out {given}: the name must end in {', '.join(kinds)}, or be a folder's.")
-    names = [str(source[key]) for key in ("source", "matrix", "rhs") if source[key]]
+    names = [str(source[key]) for key in ("source", "matrix", "rhs", "point") if source.get(key)]
     read = {as_path(name).resolve() for full in names for name in (full, full.rpartition(":")[0]) if name}
     for path in paths:
         if path.resolve() in read:
@@ -70,9 +73,19 @@ def solve(
 ) -> int:
     if solver and len(solver) > 1:
         raise InputError("solve takes one --solver. Use `wellposed compare` for several.")
-    targets = _targets(out, (".json", ".csv", ".mps", ".qps", ".html", *PICTURES), "result", source)
+    targets = _targets(out, RESULT_FILES, "result", source)
     result = wp.solve(_declared(noise, source), solver_of(solver[0]) if solver else None, time_limit)
-    print(to_json(result_record(result)) if json else advice(result))
+    return _shown(result, targets, json)
+
+
+def check(point: str, noise: str | None, out: list[str] | None, json: bool, **source: Any) -> int:
+    targets = _targets(out, RESULT_FILES, "result", source | {"point": point})
+    problem = _declared(noise, source)
+    return _shown(wp.check(problem, read_point(point, problem, source["decimal"])), targets, json, with_tests=True)
+
+
+def _shown(result: wp.Result, targets: list[Path], json: bool, with_tests: bool = False) -> int:
+    print(to_json(result_record(result)) if json else advice(result, with_tests))
     for path in targets:
         if result.x is None and suffix(path) in (".csv", ".mps", ".qps"):
             print(f"{path} was not written, as there is no point to save.", file=sys.stderr)

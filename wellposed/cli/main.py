@@ -82,6 +82,31 @@ def solve(
 
 
 @app.command()
+def check(
+    source: Source = None,
+    point: Has[str | None, Argument(help="Names and values, one column of values, or a result saved as .json.")] = None,
+    noise: Noise = None,
+    out: Has[list[str] | None, Option(help="Save the verdict as .json or .html. Repeatable.")] = None,
+    json: Json = False,
+    matrix: Matrix = None,
+    rhs: Rhs = None,
+    kernel: Kernel = None,
+    grid: Grid = None,
+    columns: Columns = None,
+    quadrature: Quadrature = None,
+    lower: Bound = None,
+    upper: Bound = None,
+    decimal: Decimal = None,
+) -> None:
+    """Test a point from anywhere: whether it is the problem's answer, row by row and column by column."""
+    if point is None and matrix:
+        source, point = None, source
+    if point is None:
+        raise InputError("Give the problem and then the point's file, as in: wellposed check model.mps plan.csv")
+    _run("check", locals())
+
+
+@app.command()
 def compare(
     source: Source = None,
     noise: Noise = None,

@@ -8,6 +8,7 @@ import numpy as np
 
 import wellposed as wp
 from modeling import gallery
+from modeling.core.noise import Noise
 from modeling.errors import InputError, unknown
 from modeling.files import arrays
 from modeling.files.notation import array_at, construct, settings_of, spaced, value_of
@@ -19,7 +20,12 @@ BACKENDS = {"clarabel": "cvxpy:CLARABEL", "osqp": "cvxpy:OSQP", "scs": "cvxpy:SC
 
 
 def problem_of(
-    source: str | None, lower: float | None, upper: float | None, decimal: str | None, **given: Any
+    source: str | None,
+    lower: float | None,
+    upper: float | None,
+    decimal: str | None,
+    noise: Noise | None = None,
+    **given: Any,
 ) -> Problem:
     bounds: dict[str, Any] = {name: side for name, side in (("lower", lower), ("upper", upper)) if side is not None}
     matrix, rhs, kernel = given.pop("matrix"), given.pop("rhs"), given.pop("kernel")
@@ -38,7 +44,7 @@ def problem_of(
     if name in gallery.names() and not Path(source).is_file():
         problem = gallery.load(name, **dict(zip(gallery.sizes_of(name), values)) | sizes)
     elif Path(source).suffix and not sizes or Path(source).exists():
-        problem = wp.read(source)
+        problem = wp.read(source) if noise is None else wp.read(source, noise=noise)
     else:
         raise unknown("gallery problem or file", name, gallery.names())
     return problem.replace(**bounds) if bounds else problem

@@ -1,0 +1,1 @@
+"""The checker: whether a claim holds, recomputed from the problem's own data."""

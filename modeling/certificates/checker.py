@@ -1,0 +1,47 @@
+"""Which tests a claim gets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from modeling.certificates import equations, programs
+from modeling.certificates.certificate import Claim
+from modeling.certificates.evidence import NO_EVIDENCE, Evidence
+from modeling.certificates.tolerances import Tolerances
+from modeling.certificates.verdict import Verdict
+from modeling.core.form import Form
+from modeling.solving.protocol import Solution, Status
+
+
+def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
+    """Test what the solution's status claims. `deadline` limits the search for evidence that it lacks."""
+    x, y, status, evidence = solution.x, solution.multipliers, solution.status, solution.evidence
+    tolerances = Tolerances.of(form, evidence.tolerance)
+    if status is Status.INFEASIBLE:
+        return replace(programs.infeasible(form, evidence, tolerances, deadline), x=x)
+    if status is Status.UNBOUNDED:
+        return programs.unbounded(form, x, solution.details.get("ray"), evidence, tolerances, deadline)
+    if x is None or not status.answered:
+        return Verdict(Claim.NONE, x=x, multipliers=y)
+    if form.fit:
+        if solution.regularized:
+            own = Evidence(as_asked=True) if evidence is NO_EVIDENCE else evidence
+            return equations.regularized(form, x, y, own)
+        return equations.least_squares(form, x, y, tolerances, deadline)
+
+    regularization = evidence.regularization
+    if regularization is not None and regularization.alpha and y is not None:
+        verdict = programs.penalized(form, x, y, regularization, tolerances)
+        shown = programs.distance(form, x, tolerances)
+        verdict = verdict.after(one for one in shown.checks if np.isinf(one.allowed)).warned(*shown.warnings)
+    elif evidence.as_asked:
+        verdict = replace(programs.distance(form, x, tolerances), multipliers=y)
+    else:
+        form = form if regularization is None else programs.ridged(form, regularization)
+        if status is Status.CORRECTED:
+            return programs.least_correction(form, x, y, evidence, tolerances, deadline)
+        verdict = programs.optimum(form, x, y, tolerances, deadline)
+        return verdict if regularization is None else replace(verdict, claim=Claim.REGULARIZED)
+    if status is Status.CORRECTED:
+        return verdict.after(programs.conflict(form, x, evidence, tolerances, deadline))
+    return verdict

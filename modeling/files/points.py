@@ -1,0 +1,68 @@
+"""A point from a file: a saved result, names with their values, or values alone."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modeling.errors import InputError
+from modeling.files import arrays
+from modeling.files.cells import Table
+from modeling.files.notation import array_at
+from modeling.files.saving import FORMAT, load_result
+from modeling.files.text import read_text, suffix
+from modeling.problems.base import Problem
+
+
+def read_point(path: str, problem: Problem, decimal: str | None = None) -> Any:
+    """Values in the problem's order, or by their names. FILE:PART picks an array, a sheet or a column."""
+    if suffix(path) == ".json":
+        return _from_json(path)
+    if ":" in path and not Path(path).expanduser().exists():
+        return array_at(path, Path(), decimal=decimal, vector=True)
+    table = arrays.read_table(path, decimal=decimal, vector=True, labelled=True)
+    size, layout = problem.form.size, problem.layout
+    whole = table.values.shape in ((1, size), layout.shape) and not table.faults
+    if not table.labels or (whole and table.labels[0] not in layout.labels(size)):
+        for fault in table.faults.values():
+            raise fault
+        return table.values
+    if table.values.shape[1] > 2:
+        raise InputError(
+            f"{path} has {table.values.shape[1]} columns. Give names and values, or pick one: FILE:COLUMN."
+        )
+    names, values = set(layout.labels(size)), arrays.pick(path, table, 2)
+    # A saved name that a spreadsheet would run has an apostrophe before it.
+    labels = [label if label in names else label.removeprefix("'") for label in table.labels]
+    if not names.issuperset(labels) and _positions(table, problem):
+        return values
+    return _by_name(path, list(zip(labels, values)))
+
+
+def _positions(table: Table, problem: Problem) -> bool:
+    """Whether the first column only counts the rows, or is the problem's grid."""
+    first, grid = table.values[:, 0], problem.layout.grid
+    if first[0] in (0, 1) and (np.diff(first) == 1).all():
+        return True
+    return (
+        grid is not None
+        and np.isfinite(first).all()
+        and (len(first) != len(grid) or np.allclose(first, grid, 1e-3, 1e-9 * np.ptp(grid)))
+    )
+
+
+def _by_name(path: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name for name, _ in pairs).most_common(1):
+        if count > 1:
+            raise InputError(f"{path} gives {name!r} {count} times. Keep one value for it.")
+    return dict(pairs)
+
+
+def _from_json(path: str) -> Any:
+    try:
+        record = json.loads(read_text(path), object_pairs_hook=lambda pairs: _by_name(path, pairs))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    return load_result(path) if isinstance(record, dict) and record.get("format") == FORMAT else record

@@ -1,0 +1,160 @@
+"""The last steps to the exact optimum of an LP or a convex QP, on its active set.
+
+An interior-point method drives one measure of error to zero, so a part of the model that is small beside the rest
+stays unfinished. Here each row and each column is brought to the rounding of its own terms. A point with a guessed
+active set is optimal for data that are off by its residuals; Newton's steps take those away, and a ratio test changes
+the set on the way. That is the parametric active-set method of Best, and of Ferreau, Bock and Diehl.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modeling.core.operators import EPS, Array, peak
+from modeling.solving.protocol import Budget
+from regularized.programs.newton import STURDY, UNDAMPED, NewtonSystem
+from regularized.programs.scaling import Scaled
+
+SETTLED = 64 * EPS
+"""A residual below this share of its terms is rounding, and drives no step."""
+CANCELLED = 1e-7
+"""An entry that a step shrinks to this share of itself is zero. If not, the next step brings it back."""
+NOISE_OF_A_SOLVE = 1e-14
+"""Entries of a step below this share of the largest are rounding."""
+HELD, PROXIMAL = 1e60, 1e-11
+"""Diagonal entries that take an unknown out of the system, and that keep the rest of it regular."""
+LEAST_PROXIMAL = 1e-22
+NULL = 1e-12
+"""A direction that changes the residuals by less than this share of its terms is a ray of the face."""
+WORK = 60_000
+"""Steps times unknowns. A large program gets few steps, since each may need a factorization."""
+
+
+class Step(NamedTuple):
+    """Changes of the variables and the rows' values, and of the multipliers of both."""
+
+    v: Array
+    z: Array
+
+
+class ActiveSet:
+    """v holds the variables and then the rows' values. z, their multipliers, is positive at a lower side."""
+
+    def __init__(self, scaled: Scaled, x: Array, y: Array) -> None:
+        self.scaled, self.n = scaled, len(x)
+        self.H, self.A = scaled.matrices(x, y)
+        self.system = NewtonSystem(self.H, self.A, STURDY)
+        self.At, self.sizes = self.A.T, (abs(self.H), abs(self.A), abs(self.A).T)
+        self.lower, self.upper = np.append(scaled.lower, scaled.row_lower), np.append(scaled.upper, scaled.row_upper)
+        self.fixed = self.lower == self.upper
+        v, z = np.append(x, scaled.values(x)[1]), np.append(scaled.slope(x, y), -y)
+        self.side = np.where(
+            self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
+        )
+        self.proximal, self._factored = PROXIMAL, False
+        self._settle(x, y)
+
+    def _settle(self, x: Array, y: Array) -> None:
+        """Put what is held on its side, give each multiplier its sign, and measure what is left over."""
+        n, (H, A, At) = self.n, self.sizes
+        sides = np.where(self.side > 0, self.lower, self.upper)
+        self.x = x = np.where(self.side[:n], sides[:n], np.clip(x, self.lower[:n], self.upper[:n]))
+        self.y = y = y * (self.fixed[n:] | (self.side[n:] * y < 0))
+        rows, slope = self.scaled.values(x)[1], self.scaled.slope(x, y)
+        values = np.where(self.side[n:], sides[n:], np.clip(rows, self.lower[n:], self.upper[n:]))
+        self.v, self.z = np.append(x, values), np.append(slope * (self.side[:n] * slope > 0), -y)
+        residual = np.append(slope - self.z[:n], rows - values)
+        self.terms = np.append(
+            np.abs(self.scaled.costs) + H @ np.abs(x) + At @ np.abs(y), A @ np.abs(x) + np.abs(values)
+        )
+        self.residual = residual * (np.abs(residual) > SETTLED * self.terms)
+
+    def _solve(self, residual: Array) -> Array:
+        n, moving = self.n, self._moving
+        if not self._factored:
+            self.system.factor(*np.split(np.where(moving, self.proximal, HELD), [n]))
+            self._factored = True
+        right = -residual * moving
+        move = self.system.solve(right, NOISE_OF_A_SOLVE * peak(right)) * moving
+        return move * (np.abs(move) > NOISE_OF_A_SOLVE * peak(move))
+
+    def _step(self, move: Array, residual: Array) -> Step:
+        n, (H, A, At) = self.n, self.sizes
+        dx, dy = move[:n], move[n:]
+        rows, slope = self.A @ dx + residual[n:], self.H @ dx + self.At @ dy + residual[:n]
+        rows *= (self.side[n:] == 0) & (np.abs(rows) > PROXIMAL * (A @ np.abs(dx)))
+        slope *= (self.side[:n] != 0) & (np.abs(slope) > PROXIMAL * (H @ np.abs(dx) + At @ np.abs(dy)))
+        return Step(np.append(dx, rows), np.append(slope, -dy))
+
+    def _ratios(self, step: Step) -> Array:
+        """The length at which each value meets a side, or each multiplier reaches zero."""
+        room = np.where(self.side, self.side * self.z, np.where(step.v > 0, self.upper - self.v, self.v - self.lower))
+        speed = np.where(self.side, -self.side * step.z * ~self.fixed, np.abs(step.v))
+        return np.divide(room, speed, out=np.full(len(room), np.inf), where=speed > 0)
+
+    def _take(self, step: Step, longest: float) -> bool:
+        """False if nothing ends the step."""
+        n, ratios = self.n, self._ratios(step)
+        first = int(np.argmin(ratios))
+        length = min(float(ratios[first]), longest)
+        if not np.isfinite(length):
+            return False
+        if length < longest * (1 - CANCELLED):
+            self.side[first] = 0 if self.side[first] else -np.sign(step.v[first])
+            self._factored = False
+        move = length * np.append(step.v[:n], -step.z[n:])
+        point = np.append(self.x, self.y) + move
+        self._settle(*np.split(point * (np.abs(point) > CANCELLED * np.abs(move)), [n]))
+        return True
+
+    def advance(self) -> bool:
+        """One step. False if there is none to take."""
+        n, move = self.n, self._solve(self.residual)
+        if not np.isfinite(move).all():
+            return False
+        # The proximal term has soaked up the residual where the face is flat, or where its rows conflict.
+        soaked = self.proximal * np.append(move[:n], -move[n:])
+        if peak(soaked) < 0.1 * peak(self.residual * (move != 0)) or not move.any():
+            return self._take(self._step(move, self.residual), 1.0)
+        ray = self._solve(-soaked)
+        primal = peak(ray[:n]) > peak(ray[n:])
+        ray[slice(n, None) if primal else slice(n)] = 0.0
+        if not self._is_null(ray):
+            if self.proximal <= LEAST_PROXIMAL:
+                return False
+            self.proximal, self._factored = self.proximal * 1e-4, False
+            self.system = NewtonSystem(self.H, self.A, UNDAMPED)
+            return True
+        gain = float(self.residual @ ray) * (-1 if primal else 1)
+        return gain > SETTLED * self.terms @ np.abs(ray) and self._take(self._step(ray, 0 * ray), np.inf)
+
+    def _is_null(self, ray: Array) -> bool:
+        (H, A, At), dx, dy = self.sizes, ray[: self.n], ray[self.n :]
+        image = np.append(self.H @ dx + self.At @ dy, self.A @ dx) * self._moving
+        return peak(image) <= NULL * peak(np.append(H @ np.abs(dx) + At @ np.abs(dy), A @ np.abs(dx)) * self._moving)
+
+    @property
+    def _moving(self) -> Array:
+        return np.append(self.side[: self.n] == 0, self.side[self.n :] != 0)
+
+    def drop_residue(self) -> None:
+        """Zero what is rounding beside the largest entry. Steps restore any that was more."""
+        self._settle(*(part * (np.abs(part) > NOISE_OF_A_SOLVE * peak(part)) for part in (self.x, self.y)))
+
+
+def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array, Array]:
+    """From a point and multipliers that are nearly optimal, in the user's units."""
+    face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
+    size, cleanings = len(face.v), 2
+    for _ in range(int(np.clip(WORK / (size + 1), 20, 20 + 5 * size))):
+        if cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * peak(face.terms):
+            cleanings -= 1
+            face.drop_residue()
+        if not face.residual.any() or not face.advance():
+            break
+        budget.check()
+    x, side = form.clip(scaled.point(face.x)), face.side[: face.n]
+    x[scaled.free] = np.where(
+        side, np.where(side > 0, form.lower[scaled.free], form.upper[scaled.free]), x[scaled.free]
+    )
+    return x + 0.0, scaled.multipliers(face.y) + 0.0

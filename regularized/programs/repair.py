@@ -1,0 +1,28 @@
+"""From a point whose rows hold within the noise on the whole, to one where each row holds within its own."""
+
+from modeling.certificates import programs, search
+from modeling.certificates.certificate import passed
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import Tolerances
+from modeling.core.form import Form
+from modeling.core.operators import Array
+from modeling.solving.protocol import Budget
+
+FAR = 10.0
+
+
+def repaired(form: Form, x: Array, budget: Budget) -> Array | None:
+    """The least move, in the L1 norm, into the linear rows widened by twice their noise.
+
+    Rows that conflict still meet within the noise where x is so large that the noise swallows the conflict.
+    Such a point is no repair.
+    """
+    tolerances = Tolerances.of(form)
+    before, rows = programs.primal(form, x, tolerances)
+    if passed(rows):
+        return before.x
+    if (found := search.feasible_point(form, x, budget.deadline)) is None:
+        return None
+    after = Point(form, found, tolerances)
+    swallowed = (before.violation > before.allowed) & (before.violation < FAR * after.noise)
+    return None if (swallowed & (after.terms > FAR * before.terms) & (before.sides != 0)).any() else found
