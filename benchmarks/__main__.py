@@ -8,7 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import control, equations, iterations, programs, scale, studies
+from benchmarks import control, equations, generated, iterations, programs, scale, studies
 
 
 def main() -> None:
@@ -23,6 +23,8 @@ def main() -> None:
             name: partial(programs.figures, options.data / name)
             for name in ("netlib", "maros-meszaros", "netlib-infeasible")
         },
+        "large": partial(programs.large, options.data / "large"),
+        "generated": generated.figures,
         "iterations": iterations.figures,
         "control": control.figures,
         "studies": studies.figures,

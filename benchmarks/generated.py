@@ -4,7 +4,7 @@ Nothing here uses the checker: an answer is judged against the planted point, ro
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -244,7 +244,7 @@ def fault(one: Planted, result: Any, level: float) -> str:
     return ""
 
 
-def faults(seeds: range) -> dict[int, str]:
+def faults(seeds: Iterable[int]) -> dict[int, str]:
     """For each seed whose answer is not right, what is the matter."""
     found = {}
     for seed in seeds:

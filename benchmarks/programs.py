@@ -12,7 +12,7 @@ import numpy as np
 
 import wellposed as wp
 from baselines.backends.l1_relaxation import highs_model
-from benchmarks.measure import Figure, geometric_mean, race, timed
+from benchmarks.measure import Figure, geometric_mean, race, seconds, timed
 from modeling.files.text import suffix
 from modeling.solving.protocol import Budget
 
@@ -114,6 +114,9 @@ def _disturbed(pairs: list[tuple[Any, float]], listed: dict[str, Any]) -> Iterat
         "`uncertainty` covers the error; its median over the error",
         f"{(cover >= 1).mean():.0%}; {np.median(cover):.0f}x",
     )
+    yield _rows_over_noise(flat)
+    close = (np.median(ours, axis=1) <= 1e-4).sum()
+    yield Figure("noise 1e-6, wp.solve: LPs within 1e-4", f"{close} of {len(pairs)}")
     finer = misses([[_answer(wp.solve(problem)) for problem in row] for row in drawn(wp.Noise.entrywise(1e-8))])
     gains = (np.median(ours, axis=1) / np.median(finer, axis=1))[fragile]
     yield Figure("fragile LPs at least 20 times closer at noise 1e-8", f"{(gains >= 20).sum()} of {fragile.sum()}")
@@ -123,6 +126,28 @@ def _disturbed(pairs: list[tuple[Any, float]], listed: dict[str, Any]) -> Iterat
     for label, own, other in (("", ours, peer), (", whole numbers exact", ours_spared, peer_spared)):
         counts = (f"{(one.max(axis=1) > 1e-3).sum()} of {len(pairs)}" for one in (own, other))
         yield Figure(f"noise 1e-6{label}: LPs missed in some draw", next(counts), f"HiGHS: {next(counts)}")
+
+
+def _rows_over_noise(results: list[Any]) -> Figure:
+    solved = [(result.problem.form, result.x) for result in results if result.status == "solved"]
+    worst = max(np.max(np.abs(form.violations(x)) / (form.row_noise(x) + 1e-300), initial=0.0) for form, x in solved)
+    return Figure("`solved` runs; their worst row over its own noise", f"{len(solved)} of {len(results)}; {worst:.2g}")
+
+
+def large(folder: Path) -> Iterator[Figure]:
+    """One draw of each LP, for the honesty of `uncertainty` where the first-order figure is not to be trusted."""
+    if not (folder / "reference.csv").exists():
+        yield Figure(f"no reference.csv in {folder}", "skipped")
+        return
+    listed = {row["name"]: row for row in csv.DictReader((folder / "reference.csv").read_text().splitlines())}
+    results = []
+    for path in sorted(folder.glob("*.mps.gz")):
+        problem = wp.read(path)
+        results.append(result := wp.solve(problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)))
+        value = float(listed[problem.layout.title]["objective"])
+        sizes = f"error {_miss(_answer(result), value):.0e}, `uncertainty` {(result.uncertainty or 0) / abs(value):.0e}"
+        yield Figure(f"{problem.name}, noise 1e-6", f"{seconds(result.seconds)}, {result.status}, {sizes}")
+    yield _rows_over_noise(results)
 
 
 def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:

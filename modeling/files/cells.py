@@ -40,8 +40,8 @@ class Table:
     """The lines above the data that have a cell for each column."""
     faults: dict[int, InputError] = field(default_factory=dict)
     """For columns of text or with gaps, the error to raise if they are asked for."""
-    labels: list[str] = field(default_factory=list)
-    """The first column as it was written, where that was asked for."""
+    written: list[list[str]] = field(default_factory=list)
+    """Each column as text, for a table that was read as labelled."""
 
 
 def plain(cell: str) -> str:
@@ -89,8 +89,9 @@ def to_table(
                 values.append(math.nan)
     above = [row for row in map(_trimmed, comments) if row.line < data[0].line] + rows[:first]
     headings = [list(map(str, row.cells)) for row in above if len(row.cells) == width]
-    labels = [cell if isinstance(cell, str) else f"{cell:.17g}" for _, (cell, *_) in data] if labelled else []
-    return Table(np.reshape(values, (-1, width)), headings, faults, labels)
+    columns = zip(*(row.cells for row in data)) if labelled else ()
+    texts = [[cell if isinstance(cell, str) else f"{cell:.17g}" for cell in column] for column in columns]
+    return Table(np.reshape(values, (-1, width)), headings, faults, texts)
 
 
 def _trimmed(row: Row) -> Row:

@@ -36,6 +36,8 @@ def read_delimited(
     sample = [line for _, line in lines[-SAMPLE:]]
     choices = [separator for separator in SEPARATORS if separator != decimal]
     separator = max(choices, key=lambda separator: _merit(sample, separator))
+    if labelled:  # A name may hold spaces and numbers of its own.
+        separator = next((one for one in choices if _split_well(sample, one) > len(sample) / 2), separator)
     if separator == "\t" and _only_aligned(lines):
         separator = " "
     if separator == "," and _one_column_of_decimals(where, lines, decimal, vector):
@@ -73,6 +75,15 @@ def _merit(sample: list[str], separator: str) -> tuple[int, int]:
         good = [numeric(cell) for cell in cells if cell != ""]
         whole, found = whole + (bool(good) and all(good)), found + sum(good)
     return whole, found
+
+
+def _split_well(sample: list[str], separator: str) -> int:
+    """How many lines it splits into cells of which one is a number."""
+    try:
+        rows = [[cell for cell in _split(line, separator) if cell != ""] for line in sample]
+    except csv.Error:
+        return 0
+    return sum(len(cells) > 1 and any(map(numeric, cells)) for cells in rows)
 
 
 def _only_aligned(lines: list[tuple[int, str]]) -> bool:

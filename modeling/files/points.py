@@ -1,6 +1,7 @@
 """A point from a file: a saved result, names with their values, or values alone."""
 
 import json
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -24,21 +25,29 @@ def read_point(path: str, problem: Problem, decimal: str | None = None) -> Any:
         return array_at(path, Path(), decimal=decimal, vector=True)
     table = arrays.read_table(path, decimal=decimal, vector=True, labelled=True)
     size, layout = problem.form.size, problem.layout
-    whole = table.values.shape in ((1, size), layout.shape) and not table.faults
-    if not table.labels or (whole and table.labels[0] not in layout.labels(size)):
+    names = {_key(name): name for name in layout.labels(size)}
+    known = [sum(_key(text) in names for text in column) for column in table.written]
+    if not known or (table.values.shape in ((1, size), layout.shape) and not table.faults and not known[0]):
         for fault in table.faults.values():
             raise fault
         return table.values
-    if table.values.shape[1] > 2:
-        raise InputError(
-            f"{path} has {table.values.shape[1]} columns. Give names and values, or pick one: FILE:COLUMN."
-        )
-    names, values = set(layout.labels(size)), arrays.pick(path, table, 2)
-    # A saved name that a spreadsheet would run has an apostrophe before it.
-    labels = [label if label in names else label.removeprefix("'") for label in table.labels]
-    if not names.issuperset(labels) and _positions(table, problem):
+    headed = {text.casefold(): j for line in table.headings for j, text in enumerate(line)}
+    named = headed.get("name", int(np.argmax(known)) if table.faults else 0)
+    others = [j for j in range(len(known)) if j != named]
+    numbers = [headed["value"]] if "value" in headed else [j for j in others if j not in table.faults] or others[:1]
+    if len(numbers) > 1:
+        raise InputError(f"{path} has {len(numbers)} columns of numbers. Head the right one 'value'.")
+    values = arrays.pick(path, table, numbers[0] + 1)
+    if known[named] < len(values) and named == 0 and _positions(table, problem):
         return values
+    exact = set(names.values())
+    labels = (text if text in exact else names.get(_key(text), text) for text in table.written[named])
     return _by_name(path, list(zip(labels, values)))
+
+
+def _key(name: str) -> str:
+    """A name however it was encoded. One that a spreadsheet would run is saved with an apostrophe before it."""
+    return unicodedata.normalize("NFKC", name).strip().removeprefix("'")
 
 
 def _positions(table: Table, problem: Problem) -> bool:

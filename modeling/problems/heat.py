@@ -101,7 +101,8 @@ class InverseHeat(Equation):
         model, weights = self._model, trapezoid_weights(self.grid)
         if self.unknown == "initial":
             inputs.check_dense_size("final", model.nodes, model.nodes)
-            return Operator(model.final(np.eye(model.nodes)), Space.sobolev(self.grid, weights, self.order), weights)
+            space = Space.sobolev(self.grid, weights, self.order, self.length)
+            return Operator(model.final(np.eye(model.nodes)), space, weights)
         volumes = np.tile(model.tau * weights, model.steps)
         space = Space(np.append(weights, volumes) if self.unknown == "both" else volumes)
         return Operator(_source_operator(model, self.unknown, coefficient), space, weights)

@@ -52,9 +52,9 @@ class ActiveSet:
             self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
         )
         self.proximal, self._factored = PROXIMAL, False
-        self._settle(x, y)
+        self._settle(x, y, rounding=EPS)
 
-    def _settle(self, x: Array, y: Array) -> None:
+    def _settle(self, x: Array, y: Array, rounding: float = SETTLED) -> None:
         """Put what is held on its side, give each multiplier its sign, and measure what is left over."""
         n, (H, A, At) = self.n, self.sizes
         sides = np.where(self.side > 0, self.lower, self.upper)
@@ -67,7 +67,7 @@ class ActiveSet:
         self.terms = np.append(
             np.abs(self.scaled.costs) + H @ np.abs(x) + At @ np.abs(y), A @ np.abs(x) + np.abs(values)
         )
-        self.residual = residual * (np.abs(residual) > SETTLED * self.terms)
+        self.residual = residual * (np.abs(residual) > rounding * self.terms)
 
     def _solve(self, residual: Array) -> Array:
         n, moving = self.n, self._moving
@@ -146,11 +146,11 @@ def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array,
     """From a point and multipliers that are nearly optimal, in the user's units."""
     face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
     size, cleanings = len(face.v), 2
-    for _ in range(int(np.clip(WORK / (size + 1), 20, 20 + 5 * size))):
-        if cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * peak(face.terms):
+    for step in range(int(np.clip(WORK / (size + 1), 20, 20 + 5 * size))):
+        if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * peak(face.terms):
             cleanings -= 1
             face.drop_residue()
-        if not face.residual.any() or not face.advance():
+        if not (face.residual.any() and face.advance()) and step:
             break
         budget.check()
     x, side = form.clip(scaled.point(face.x)), face.side[: face.n]

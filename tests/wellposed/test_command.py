@@ -95,3 +95,17 @@ def test_the_measured_decay_by_one_command_however_it_was_saved(run, tmp_path):
     text = "\r".join(["Probe 3", "s;µV", "TIME;Real", "", *rows]).replace(".", ",").replace("-", "−")
     (tmp_path / "decay.csv").write_text(text, encoding="utf-16", newline="")
     assert json.loads(run(command, "decay.csv", "--columns", "time,real")[1])["x"] == x
+
+
+def test_check_passes_a_saved_plan_and_names_the_row_that_an_edited_one_breaks(run, tmp_path):
+    run("solve transport --out plan.csv")
+    status, out, _ = run("check transport plan.csv")
+    assert status == 0 and "Certificate of optimum: holds" in out and "reduced costs" in out
+    head, first, *rest = (tmp_path / "plan.csv").read_text().splitlines()
+    (tmp_path / "edited.csv").write_text("\n".join([head, first.rpartition(",")[0] + ",1000", *rest]))
+    status, out, _ = run("check transport edited.csv")
+    assert status == 1 and "a row is violated at" in out
+    (tmp_path / "short.csv").write_text("1\n2\n")
+    status, _, error = run("check transport short.csv")
+    assert status == 2 and "has 2 entries, but needs" in error
+    assert run("check transport plan.csv --out plan.csv")[0] == 2
