@@ -2,14 +2,18 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from modeling import inputs
+from modeling.certificates.certificate import Check
 from modeling.certificates.checker import verify
-from modeling.certificates.equations import implied_regularization
+from modeling.certificates.equations import DISTANCE
 from modeling.certificates.evidence import Evidence
+from modeling.certificates.verdict import Verdict
 from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
@@ -17,7 +21,9 @@ from modeling.problems.base import Block, Problem, require_problem
 from modeling.solving.assessment import result_of
 from modeling.solving.protocol import Budget, Solution, Status
 from modeling.solving.result import Result
-from regularized.equations.fit import with_estimated_noise
+from regularized.equations.fit import fit
+
+AMPLIFIED = "The data are noisy, and least squares has magnified that noise here. Compare with `solve`."
 
 
 def check(problem: Problem, x: Any, multipliers: Any = None) -> Result:
@@ -28,32 +34,62 @@ def check(problem: Problem, x: Any, multipliers: Any = None) -> Result:
     """
     form, started = require_problem(problem).form, time.perf_counter()
     point, y = _point(problem, x), None if multipliers is None else _multipliers(problem, multipliers)
-    refuted = []
     with np.errstate(all="ignore"):
-        for claim in _claims(form, point, y):
-            verdict = verify(form, claim)
-            if verdict.holds:
-                break
-            refuted.append((claim, verdict))
-        else:
-            claim, verdict = refuted[0]
+        claim, verdict = (_of_an_equation if form.fit else _of_a_program)(
+            form, Solution(point, multipliers=y, evidence=Evidence())
+        )
         return result_of(problem, claim, verdict, "check", time.perf_counter() - started, own=False)
 
 
-def _claims(form: Form, x: Array, y: Array | None) -> Iterator[Solution]:
-    """What the point may be, the strongest claim first."""
-    plain = Solution(x, multipliers=y, evidence=Evidence())
-    if not form.fit:
-        yield plain.replace(message="The point is optimal" + ("." if form.exact else " within the noise."))
-        if form.violations(form.clip(x)).any():
-            message = "The rows conflict. This is the best point under their least correction."
-            yield plain.replace(status=Status.CORRECTED, message=message)
-        return
-    yield plain.replace(message="The point is a least-squares solution of the data as stated.")
-    if (regularization := implied_regularization(form, x)) is not None:
-        evidence = Evidence(regularization=regularization, noise_radius=with_estimated_noise(form, Budget()).errors.rhs)
-        message = "The point is Tikhonov's solution at this parameter, and its misfit agrees with the noise."
-        yield Solution(x, message=message, regularized=True, parameter=4 * regularization.alpha, evidence=evidence)
+def _of_a_program(form: Form, point: Solution) -> tuple[Solution, Verdict]:
+    assert point.x is not None
+    optimum = verify(form, point)
+    if optimum.holds and form.exact and form.quadratic and verify(form, point.replace(status=Status.UNBOUNDED)).holds:
+        optimum = optimum.after([Check("a ray exists", "", 1.0, 0.0)])  # It is fainter than the reduced costs can show.
+    if not optimum.holds and form.violations(form.clip(point.x)).any():
+        message = "The rows conflict. This is the best point under their least correction."
+        corrected = point.replace(status=Status.CORRECTED, message=message)
+        if (verdict := verify(form, corrected)).holds:
+            return corrected, verdict
+    message = "The point is optimal" + ("." if form.exact else " within the noise.")
+    return point.replace(message="The point is feasible." if optimum.unchecked else message), optimum
+
+
+def _of_an_equation(form: Form, point: Solution) -> tuple[Solution, Verdict]:
+    """Least squares; or, if the data show or state noise, Tikhonov's solution at an alpha that agrees with it."""
+    assert point.x is not None
+    plain = point.replace(message="The point is a least-squares solution of the data as stated.")
+    least, own = verify(form, plain), None if form.exact else fit(form, None, None, Budget())
+    if own is None or own.x is None or not own.regularized or not np.isfinite(form.space.norm(point.x)):
+        return plain, least
+    if least.holds:
+        return plain, least.warned(AMPLIFIED) if form.space.norm(point.x) > 2 * form.space.norm(own.x) else least
+    nearest = _nearest_on_the_path(form, point.x, own)
+    evidence = replace(nearest.evidence, witness=nearest.x, as_asked=False, noise_radius=own.evidence.noise_radius)
+    message = "The point is Tikhonov's solution at this parameter."
+    claim = Solution(point.x, message=message, regularized=True, parameter=nearest.parameter, evidence=evidence)
+    return (claim, verify(form, claim)) if evidence.regularization or _near(form, point.x, own) else (plain, least)
+
+
+def _near(form: Form, x: Array, other: Solution) -> bool:
+    return other.x is not None and form.space.norm(x - other.x) <= DISTANCE * form.space.norm(other.x)
+
+
+def _nearest_on_the_path(form: Form, x: Array, own: Solution) -> Solution:
+    """The default answer if x is that. Else Tikhonov's of the same norm, which falls as alpha rises."""
+    if _near(form, x, own) or not own.parameter:
+        return own
+    size, found = form.space.norm(x), [own]
+
+    def excess(decades: float) -> float:
+        found.append(fit(form, (own.parameter or 0.0) * 10**decades, None, Budget()))
+        return 0.0 if found[-1].x is None or _near(form, x, found[-1]) else form.space.norm(found[-1].x) - size
+
+    way = np.sign(first := excess(0.0))
+    beyond = next((way * far for far in (1, 2, 4, 8, 12) if first * excess(way * far) <= 0), None)
+    if first and beyond:
+        brentq(excess, 0.0, beyond, xtol=1e-5)
+    return min(found, key=lambda one: np.inf if one.x is None else form.space.norm(one.x - x))
 
 
 def _point(problem: Problem, given: Any) -> Array:
@@ -78,8 +114,11 @@ def _multipliers(problem: Problem, given: Any) -> Array:
 
 
 def _named(given: Any) -> dict[str, Any] | None:
-    """A mapping, or a pandas Series whose index holds names. A key may be a model's own variable."""
-    series = hasattr(given, "index") and hasattr(given, "items") and all(isinstance(key, str) for key in given.index)
+    """A mapping, or a pandas row or column that is labelled by names. A key may be a model's own variable."""
+    if hasattr(given, "columns") and 1 in given.shape:
+        by_row = given.shape[1] == 1 and (len(given) > 1 or isinstance(given.index[0], str))
+        given = given.iloc[:, 0] if by_row else given.iloc[0]
+    series = hasattr(given, "to_dict") and given.ndim == 1 and all(isinstance(key, str) for key in given.index)
     if not (isinstance(given, Mapping) or series):
         return None
     named = {_name_of(key): value for key, value in given.items()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modeling.certificates.certificate import Check, Place
+from modeling.certificates.certificate import Check, Place, worst
 from modeling.certificates.optimum import Face, column_check, column_noise, column_radius
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, ROUNDING
@@ -36,7 +36,10 @@ def farkas_checks(point: Point, v: Array) -> list[Check]:
     if point.noisy_in_norm:
         doubt += np.sqrt(parts.row_sums((v * point.noise * ~form.hard) ** 2))
     else:
-        doubt += parts.row_sums(np.abs(v) * point.noise * ~form.hard)
+        noise = np.abs(v) * point.noise * ~form.hard
+        # A standard deviation is no bound.
+        scatter = NOISE_MULTIPLE * np.sqrt(parts.row_sums(noise**2)) * bool(form.noise and form.noise.sigma)
+        doubt += np.maximum(parts.row_sums(noise), scatter)
     shares = np.divide(doubt, conflict, out=np.full(parts.number, np.inf), where=conflict > 0)
     plainest = int(np.argmin(shares))
     row = int(np.argmax(np.abs(v) * (point.terms + point.violation) * (parts.of_row == plainest)))
@@ -69,3 +72,16 @@ def least_shift_check(shifted: Face, v: Array) -> Check:
     combined, terms, allowed, radius = cancellation(shifted.point, v)
     errors = np.abs(shifted.unbalanced(combined))
     return column_check("a smaller correction", shifted.point, errors, allowed, terms, radius)
+
+
+def least_shift_gap(point: Point, shifted: Face, v: Array) -> Check:
+    """What the correction could still shrink by, were the bounds and rows that only nearly bind to bind."""
+    form, x, moved, parts = point.form, point.x, shifted.point, point.blocks(v != 0)
+    combined, _, allowed, _ = cancellation(moved, v)
+    room = np.where(combined > 0, x - form.lower, form.upper - x)
+    held = (np.abs(combined) > allowed) & (shifted.unbalanced(combined) == 0)
+    slack = np.where(v == 0, 0.0, np.abs(np.where(v > 0, moved.below, moved.above)))
+    gap = parts.column_sums(np.abs(combined) * np.where(held, room, 0.0)) + parts.row_sums(np.abs(v) * slack)
+    size = parts.row_sums(np.abs(v) * point.violation)
+    excused = parts.row_sums(np.abs(v) * (PROOF * point.terms + NOISE_MULTIPLE * point.noise))
+    return worst("gap of the correction", "row", gap, NEAR * size + excused, size)._replace(where="")

@@ -11,7 +11,7 @@ from modeling.certificates import programs
 from modeling.certificates.certificate import Check, Claim, passed, worst
 from modeling.certificates.evidence import Evidence, Regularization
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, ROUNDING, Tolerances
+from modeling.certificates.tolerances import COSTS, NEAR, NOISE_MULTIPLE, PROOF, ROUNDING, Tolerances
 from modeling.certificates.verdict import Verdict
 from modeling.core.equilibration import blocks
 from modeling.core.form import Form
@@ -26,6 +26,8 @@ NULL, CLEAR = 1e-14, 1e-6
 """A null space is plain to see if no singular value lies between these shares of the largest."""
 DISTANCE = 1e-3
 """How far, for its size, a point may provably be from the regularized problem's solution."""
+MOST_UNEXPLAINED, HELD = 0.3, 0.1
+"""Shares of the data that bounds may keep from being fitted, and of that misfit which regularizing may add."""
 SIGNIFICANT = 9.0
 """A fit explains something if it takes this many variances of one sample off the data's squared norm."""
 
@@ -95,11 +97,17 @@ def least_squares(form: Form, given: Array, y: Array | None, tolerances: Toleran
     """No point within the bounds fits better, in any row, and none that fits as well is shorter."""
     x, checks = _in_bounds(form, given)
     residual, data = form.violations(x), form.data_norm(form.rhs)
-    change, share = _better_fit(form, x, residual, form.weights), 10 * tolerances.point
+    change, share = _better_fit(form, x, residual, form.weights), 2 * tolerances.point
     if matrix_free(form.matrix):
         checks.append(Check("a better fit", "", form.data_norm(change) / (data or 1.0), share))
     else:
         checks += _row_by_row(Point(form.as_exact(), x, tolerances), change, share)
+    # Beside a large offset, a small share of the data can be far more than their scatter.
+    least = form.data_norm(residual + change)
+    scatter = max(least, form.noise_radius(x))
+    if form.noise_radius(x) or least > PROOF * data:
+        allowed = scatter + (ROUNDING if form.noise_radius(x) else COSTS) * data
+        checks.append(Check("a better fit, over the scatter", "", form.data_norm(change) / (allowed or 1.0), 1.0))
     verdict = Verdict(Claim.OPTIMUM, tuple(checks), x, y)
     if not verdict.holds:
         return verdict
@@ -123,7 +131,7 @@ def _row_by_row(point: Point, change: Array, share: float) -> list[Check]:
         return worst("a better fit of a row", "row", np.abs(change) * ~vanishing, share * point.terms, point.terms)
 
     sizes = block_norms(form.rhs) + block_norms(point.values)
-    allowed = share * np.where(block_norms(form.rhs) > 0, sizes, sizes + 1) + ROUNDING * block_norms(point.terms)
+    allowed = share * np.where(block_norms(form.rhs) > 0, sizes, sizes + 1) + 16 * EPS * block_norms(point.terms)
     checks = [worst("a better fit", "row", block_norms(change), allowed, sizes), by_row(change)]
     # Rows far smaller than the rest are lost in that step. If all rows can hold at once, their weights do not matter.
     if passed(checks) and not by_row(point.excess).passed and _entries(form) is not None:
@@ -168,7 +176,11 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
     x, checks = _in_bounds(form, given)
     residual = form.matrix @ x - form.rhs
     if evidence.regularization is not None:
-        checks += _solves_tikhonov(form, x, residual, evidence.regularization)
+        exact = x if evidence.witness is None else evidence.witness
+        checks += _solves_tikhonov(form, exact, form.matrix @ exact - form.rhs, evidence.regularization)
+        if evidence.witness is not None:
+            apart = form.space.norm(x - exact) / (form.space.norm(exact) or 1.0)
+            checks.append(Check("distance from the regularized solution", "", apart, DISTANCE))
     misfit, data = form.data_norm(residual), form.data_norm(form.rhs)
     stated = 0.0 if form.noise is None else form.noise_radius(x)
     radius = max(stated, evidence.noise_radius or 0.0)
@@ -177,18 +189,29 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
     if evidence.as_asked:
         checks += [Check("misfit is finite", "", 0.0 if np.isfinite(misfit) else np.inf, 0.0), unexplained.shown_only()]
         verdict = Verdict(Claim.REGULARIZED, (*checks, *[against_noise.shown_only()] * bool(radius)), x, y)
-        if unexplained.passed and (against_noise.passed or not radius):
+        if against_noise.passed if radius else unexplained.measured <= MOST_UNEXPLAINED:
             return verdict
-        found = f"is {misfit / radius:.3g} times the noise" if radius else "is as large as the data"
+        found = f"is {misfit / radius:.3g} times the noise" if radius else f"is {unexplained.measured:.0%} of the data"
         return verdict.warned(f"The misfit {found}. Regularize less, or leave the parameter to be chosen.")
+    held = False
     if not against_noise.passed:
-        # What no x can fit, bounds or none, is a conflict among the rows: least squares is what an equation asks for.
-        gain = form.data_norm(_reducible(form, residual)) / (radius + 10 * PROOF * data)
+        # What no x can fit is a conflict among the rows, and least squares is what an equation asks for. So is what
+        # the bounds keep from being fitted, while that is a small part of the data.
+        free = np.ones(form.size, bool)
+        gain = form.data_norm(_reducible(form, residual, free)) / (radius + 10 * PROOF * data)
+        if held := form.bounded and gain > NOISE_MULTIPLE and unexplained.measured <= MOST_UNEXPLAINED:
+            free = (x > form.lower) & (x < form.upper)
+            within = _reducible(form, residual, free), _better_fit(form, x, residual, form.weights)
+            gain = max(map(form.data_norm, within)) / (radius + 10 * PROOF * data + HELD * misfit)
         against_noise = Check("misfit beyond the least, over the noise", "", gain, NOISE_MULTIPLE)
     if form.noise is not None and form.noise.kind != "gaussian" and form.errors.rhs >= data:
         verdict = Verdict(Claim.REGULARIZED, (*checks, against_noise, unexplained.shown_only()), x, y)
         return verdict.warned("The stated noise is as large as the data, so even x = 0 fits. Check the noise.")
     verdict = Verdict(Claim.REGULARIZED, (*checks, against_noise, unexplained), x, y)
+    if held and verdict.holds:
+        return verdict.warned(
+            f"The bounds hold the misfit at {misfit / radius:.3g} times the noise. Check them, and for an offset."
+        )
     if stated and misfit > stated * (1 + 2 / np.sqrt(form.row_count)) and verdict.holds:
         return verdict.warned(
             f"The misfit is {misfit / stated:.3g} times the stated noise. Check the noise, and the model."
@@ -200,11 +223,11 @@ def _significance(form: Form) -> float:
     return float((1 + min(SIGNIFICANT / form.row_count, 0.01)) ** -0.5)
 
 
-def _reducible(form: Form, residual: Array) -> Array:
-    """The part of the residual that the operator reaches by more than its own noise."""
+def _reducible(form: Form, residual: Array, free: Array) -> Array:
+    """The part of the residual that the operator reaches by more than its own noise, in the marked variables."""
     roots, damping = np.sqrt(form.weights), NOISE_MULTIPLE * form.errors.operator
-    step = lsqr(form.standard, roots * residual, damping, 0, 0, 0, KRYLOV_STEPS)[0]
-    return form.standard @ step / roots
+    matrix = form.standard if free.all() else scaled(form.matrix, roots, free / form.space.roots)
+    return matrix @ lsqr(matrix, roots * residual, damping, 0, 0, 0, KRYLOV_STEPS)[0] / roots
 
 
 def _solves_tikhonov(form: Form, x: Array, residual: Array, regularization: Regularization) -> list[Check]:
@@ -225,15 +248,3 @@ def _solves_tikhonov(form: Form, x: Array, residual: Array, regularization: Regu
         Check("gradient of the regularized problem", "", slope / terms, allowed / terms),
         Check("its value over that at zero", "", value / level if level else float(value > 0), 1 + PROOF),
     ]
-
-
-def implied_regularization(form: Form, x: Array) -> Regularization | None:
-    """The alpha, if any, at which the misfit's gradient and that of |x|^2 come nearest to cancelling."""
-    inside = (x > form.lower) & (x < form.upper)
-    pull, push = (
-        (form.objective.gradient(x) / 2) * inside,
-        form.matrix.T @ (form.weights * (form.matrix @ x - form.rhs)),
-    )
-    along = x * inside if not inside.all() else x
-    alpha = -float(push @ along) / (float(pull @ along) or np.inf)
-    return Regularization(alpha / 4) if alpha > 0 else None

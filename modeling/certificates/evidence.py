@@ -28,7 +28,7 @@ class Evidence:
     farkas: Array | None = None
     """Multipliers that prove the rows to conflict. For a least correction they are the shift times its weights."""
     witness: Array | None = None
-    """Where there is no answer: the point at which the conflict is least, or from which the ray starts."""
+    """A second point: where the conflict is least, where the ray starts, or the regularized solution that x is near."""
     least_absolute: bool = False
     """The correction is least in the weighted sum of absolute changes, not of their squares."""
 

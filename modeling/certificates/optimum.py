@@ -135,18 +135,19 @@ def _gap(face: Face, y: Array, reduced: Array, unexplained: Array, cleaning: Arr
 
     own_terms = point.costs * np.abs(x) + np.abs(point.bend * x)
     terms = parts.column_sums(own_terms)
+    bends = 1.0 if point.hessian is None or not form.quadratic else np.abs(point.hessian.diagonal())
     vanishing = parts.column_sums(own_terms * ~face.negligible) == 0
-    terms += np.where(vanishing, point.unit(parts.column_sums(point.costs)), point.formula_unit)
+    terms += np.where(vanishing, point.unit(parts.column_sums(point.costs + bends)), point.formula_unit)
     effect = form.noise_effect(x, y) if point.noisy_in_norm else parts.row_sums(np.abs(y) * point.noise)
     allowed = point.tolerances.point * terms + ROUNDING * parts.column_sums(point.costs * face.reach)
     allowed += 2 * NOISE_MULTIPLE * effect
-    found = worst("gap", "variable", gap, allowed, terms)
+    found = worst("gap", "variable", gap * (parts.column_sums(np.ones(len(x))) > 0), allowed, terms)
     if not isinstance(found.where, Place):
         return found
     members = np.flatnonzero(parts.of_column == found.where.at)
     rows = np.flatnonzero(parts.of_row == found.where.at)
     by_row = np.abs(y[rows]) * slack[rows]
-    if rows.size and by_row.max() >= by_column[members].max(initial=0.0):
+    if rows.size and not by_row.max() < by_column[members].max(initial=0.0):
         return found._replace(where=Place("row", int(rows[np.argmax(by_row)])))
     return found._replace(where=Place("variable", int(members[np.argmax(by_column[members])])))
 

@@ -169,9 +169,9 @@ class Point:
 
     def unit(self, slopes: Array) -> Array:
         """For a part of the problem that is all zero, and so offers no scale: the worth of a unit step as written,
-        while that is small beside the whole objective, and at least 1."""
+        but no more than 1 unless that is small beside the whole objective."""
         whole = float(self.costs @ np.abs(self.x) + abs(self.bend @ self.x))
-        return np.maximum(np.minimum(slopes, NEAR * whole), 1.0)
+        return np.where(slopes > 0, np.minimum(slopes, max(NEAR * whole, 1.0)), 1.0)
 
     def blocks(self, rows: Array) -> Blocks:
         """The parts that neither the objective nor any of the marked rows joins."""

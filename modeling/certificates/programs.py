@@ -7,7 +7,7 @@ import numpy as np
 
 from modeling.certificates import search
 from modeling.certificates.certificate import Check, Claim, passed, worst
-from modeling.certificates.conflict import farkas_checks, least_shift_check, leeway, shift_range
+from modeling.certificates.conflict import farkas_checks, least_shift_check, least_shift_gap, leeway, shift_range
 from modeling.certificates.curvature import improvable
 from modeling.certificates.evidence import Evidence, Regularization
 from modeling.certificates.optimum import Face, optimality_checks
@@ -115,10 +115,26 @@ def _optimal(claim: Claim, point: Point, y: Array | None, cleaning: Array, deadl
         if y is None and searched and not form.exact:
             checks.append(_sensitivity(face, found))
         if passed(checks):
-            return Verdict(claim, tuple(checks), point.x, found if y is not None or form.row_count else None)
+            verdict = Verdict(claim, tuple(checks), point.x, found if y is not None or form.row_count else None)
+            return _with_cancellation(verdict, point, found)
         if best is None or not searched or sum(one.passed for one in checks) > sum(one.passed for one in best):
             best = checks
     return Verdict(claim, tuple(best or ()), point.x, y)
+
+
+def _with_cancellation(verdict: Verdict, point: Point, y: Array) -> Verdict:
+    """Far out, a row's terms grow until a share of them swallows its side."""
+    off, sides = np.abs(point.values - point.sides), np.abs(point.sides)
+    off *= (sides > 0) & (off > PROOF * point.terms) & ((point.violation > 0) | (y != 0))
+    if (
+        verdict.claim is Claim.LEAST_CORRECTION
+        or (check := worst("rows over their sides", "row", off, sides, sides)).passed
+    ):
+        return verdict
+    return replace(verdict, checks=(*verdict.checks, check.shown_only())).warned(
+        "A row is off by more than its right-hand side, which only its large, cancelling terms excuse. The "
+        "certificate names it. Bound its variables, or give its data with more digits."
+    )
 
 
 def _candidates(point: Point, y: Array | None, deadline: float) -> Iterator[tuple[Face, Array, bool]]:
@@ -130,6 +146,9 @@ def _candidates(point: Point, y: Array | None, deadline: float) -> Iterator[tupl
     yield wide, wide.admissible(start), False
     if not wide.rows.any():
         return
+    if y is None and point.noisy_in_norm:
+        start = search.least_squares_multipliers(wide)
+        yield wide, start, True
     if y is None and (exact := search.exact_multipliers(Face.at(point, PROOF), deadline)) is not None:
         yield wide, exact, True
     # A multiplier on a row that only nearly binds opens a gap. Then a narrower face may do, if it has any.
@@ -147,7 +166,8 @@ def _change_of_multipliers(face: Face, given: Array, found: Array) -> Check:
     point, parts = face.point, face.point.blocks(np.ones(len(given), bool))
     change = np.abs(found - given) * point.terms
     worth = parts.row_sums(np.abs(found) * point.terms) + parts.column_sums(point.costs * face.reach)
-    worth = np.where(worth > 0, worth, 1.0)[parts.of_row]
+    vanishing = parts.column_sums((point.costs + point.curvature_terms) * ~face.negligible) == 0
+    worth = (worth + vanishing * point.unit(parts.column_sums(point.costs)))[parts.of_row]
     share = max(ROUGH_MULTIPLIERS, 10 * point.tolerances.curvature if not point.form.exact else 0.0)
     return worst("multipliers", "row", change, share * worth, worth)
 
@@ -216,7 +236,7 @@ def _least_at(form: Form, x: Array, evidence: Evidence, tolerances: Tolerances, 
         and (found := search.least_shift(face, v, low, high, deadline)) is not None
     ):
         v = found
-    checks += [least_shift_check(face, v)]
+    checks += [least_shift_check(face, v), least_shift_gap(point, face, v)]
     checks += _conflict_checks(point, v, deadline if passed(checks) else None)
     return Verdict(Claim.LEAST_CORRECTION, tuple(checks), point.x)
 
@@ -257,6 +277,8 @@ def infeasible(form: Form, evidence: Evidence, tolerances: Tolerances, deadline:
     if passed(checks) or v is not None and form.convex:
         return Verdict(Claim.INFEASIBLE, tuple(checks))
     found = search.feasible_point(stated, start, deadline)
+    if found is not None and form.curved and form.convex:
+        found = search.by_cutting_planes(stated, found, deadline)
     if found is not None and passed(Point(stated, found, Tolerances.proof()).row_checks()):
         return Verdict(Claim.INFEASIBLE, (Check("a feasible point exists", "", 1.0, 0.0),))
     if form.curved:
@@ -268,11 +290,15 @@ def unbounded(
     form: Form, x: Array | None, ray: Array | None, evidence: Evidence, tolerances: Tolerances, deadline: float
 ) -> Verdict:
     """With a point x, and no witness beside it, the claim is made of the rows under their least correction."""
-    if hessians(form) is None:
-        unchecked = "No ray was checked: only an LP or a convex QP with entries has one that can be proved."
-        return Verdict(Claim.UNBOUNDED, (), x, unchecked=unchecked)
-    if ray is None:
+    provable = hessians(form) is not None
+    if provable and ray is None:
         ray = search.ray(form, deadline)
+    # Curved rows can open out like a parabola, with no ray. A convex function has a limit within a box.
+    if not provable or (ray is None and form.curved):
+        if np.isfinite(form.upper - form.lower).all() and form.convex:
+            return Verdict(Claim.UNBOUNDED, (Check("no ray was found", "", 1.0, 0.0),), x)
+        unchecked = "No ray was checked: it can be proved only for a convex quadratic objective with entries."
+        return Verdict(Claim.UNBOUNDED, (), x, unchecked=unchecked)
     if ray is None:
         return Verdict(Claim.UNBOUNDED, (Check("no ray was found", "", 1.0, 0.0),), x)
     checks, start = ray_checks(form, ray), x if evidence.witness is None else evidence.witness

@@ -57,5 +57,8 @@ def ray_checks(form: Form, ray: Array) -> list[Check]:
     doubt = ROUNDING * np.abs(gains).sum() + form.errors.objective * form.space.norm(ray)
     off = along.violation / np.where(along.terms > 0, along.terms, 1.0)
     doubt += peak(off) * np.abs(gains).sum()
+    # Noise in the rows that the ray runs along turns it, and so changes what it gains.
+    binding = (np.minimum(along.above, along.below) <= along.allowed) & (along.noise > 0) & ~form.hard
+    doubt += (form.noise.level if form.noise else 0.0) * np.abs(gains) @ (binding @ along.magnitudes > 0)
     share = doubt / gains.sum() if gains.sum() > 0 else np.inf
     return [*checks, Check("noise and rounding over the gain", Place("variable", int(np.argmax(gains))), share, 1.0)]

@@ -8,15 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from modeling.certificates.optimum import Face, column_radius
 from modeling.certificates.point import Point
 from modeling.certificates.ray import hessians, recession_cone
-from modeling.certificates.tolerances import NOISE_MULTIPLE, PROOF, ROUNDING, Tolerances
+from modeling.certificates.tolerances import NOISE_MULTIPLE, POINT, PROOF, ROUNDING, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array, Matrix, scaled
 from modeling.core.polyhedron import Polyhedron
 
+CUTS = 100
 AIM = 2 / 3
 """The search uses this much of an allowance, so that what it finds passes with room to spare."""
 
@@ -52,6 +54,15 @@ def exact_multipliers(face: Face, deadline: float) -> Array | None:
     """The least that balance the gradient to rounding."""
     balancing = _balancing(face, face.point.gradient, ROUNDING * face.point.curvature_terms, None, *_signs(face))
     return balancing.nearest(np.zeros(face.point.form.row_count), PROOF, deadline)
+
+
+def least_squares_multipliers(face: Face) -> Array:
+    """Those that balance the gradient best in the variables that no bound holds."""
+    point, y = face.point, np.zeros(face.point.form.row_count)
+    rows, free = np.flatnonzero(face.rows), np.flatnonzero(~(face.lower | face.upper))
+    if free.size:
+        y[rows] = lsqr(point.jacobian[rows][:, free].T, -point.gradient[free], atol=ROUNDING, btol=ROUNDING)[0]
+    return face.admissible(y)
 
 
 def multipliers(face: Face, start: Array, deadline: float) -> Iterator[Array]:
@@ -111,6 +122,23 @@ def feasible_point(form: Form, start: Array, deadline: float) -> Array | None:
         low, high = low - room, high + room
     rows = Polyhedron(sp.csr_array(form.matrix), low, high, form.lower, form.upper, errors)
     return rows.nearest(start, ROUNDING, deadline)
+
+
+def by_cutting_planes(form: Form, x: Array, deadline: float) -> Array | None:
+    """Kelley's method for a point within convex rows. Each cut goes a little deeper than the tangent."""
+    linear = form.matrix.shape[0]
+    matrix, low, high = sp.csr_array(form.matrix), form.row_lower[:linear], form.row_upper[:linear]
+    for _ in range(CUTS):
+        point = Point(form, x, Tolerances.proof())
+        off = linear + np.flatnonzero((point.violation > point.allowed)[linear:])
+        if not off.size or not np.isfinite(point.terms).all():
+            return x
+        matrix, low = sp.vstack([matrix, point.jacobian[off]], format="csr"), np.append(low, np.full(len(off), -np.inf))
+        high = np.append(high, point.jacobian[off] @ x - point.violation[off] - POINT * point.terms[off])
+        if (found := Polyhedron(matrix, low, high, form.lower, form.upper).nearest(x, ROUNDING, deadline)) is None:
+            break
+        x = found
+    return None
 
 
 def ray(form: Form, deadline: float, start: Array | None = None) -> Array | None:

@@ -10,6 +10,10 @@ import scipy.sparse as sp
 from modeling.core.operators import Array, Matrix, diagonal, norm, scaled
 from modeling.errors import InputError
 
+SPANS = (0.5, 20.0)
+"""Derivatives are taken per unit of a grid whose span lies between these. Any other grid is scaled to the nearer: in
+its own units the derivatives would drown the values, or count for nothing."""
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -19,8 +23,10 @@ class Space:
     derivatives: Matrix | None = None
 
     @classmethod
-    def sobolev(cls, nodes: Array, weights: Array, order: int, length: float = 1.0) -> "Space":
-        """The W^order_2 norm on a grid, even or not. Derivatives are taken per `length` of the grid."""
+    def sobolev(cls, nodes: Array, weights: Array, order: int, in_units: bool = True) -> "Space":
+        """The W^order_2 norm on a grid, even or not."""
+        span = float(nodes[-1] - nodes[0])
+        length = np.clip(1.0, span / SPANS[1], span / SPANS[0]) if in_units else 1.0
         blocks, difference = [], sp.eye_array(len(nodes), format="csr")
         for _ in range(order):
             steps = np.diff(nodes)

@@ -27,10 +27,16 @@ def read_point(path: str, problem: Problem, decimal: str | None = None) -> Any:
     size, layout = problem.form.size, problem.layout
     names = {_key(name): name for name in layout.labels(size)}
     known = [sum(_key(text) in names for text in column) for column in table.written]
-    if not known or (table.values.shape in ((1, size), layout.shape) and not table.faults and not known[0]):
+    whole = table.values.shape in ((1, size), layout.shape) and not table.faults
+    if not known or (whole and (size > 1 or not known[0])):
         for fault in table.faults.values():
             raise fault
-        return table.values
+        across = table.headings and table.values.shape == (1, size) and size > 1
+        if not across or (not layout.names and not names.keys() & set(map(_key, table.headings[-1]))):
+            return table.values
+        return _by_name(
+            path, [(names.get(_key(text), text), value) for text, value in zip(table.headings[-1], table.values[0])]
+        )
     headed = {text.casefold(): j for line in table.headings for j, text in enumerate(line)}
     named = headed.get("name", int(np.argmax(known)) if table.faults else 0)
     others = [j for j in range(len(known)) if j != named]
@@ -42,7 +48,12 @@ def read_point(path: str, problem: Problem, decimal: str | None = None) -> Any:
         return values
     exact = set(names.values())
     labels = (text if text in exact else names.get(_key(text), text) for text in table.written[named])
-    return _by_name(path, list(zip(labels, values)))
+    # pandas heads a Series that has no name with an empty cell and a 0.
+    pairs = [pair for k, pair in enumerate(zip(labels, values)) if k or pair != ("", 0)]
+    for line in table.headings:
+        if _key(line[named]) in names and _key(line[named]) not in {_key(name) for name, _ in pairs}:
+            raise InputError(f"{path}: the value of {line[named]!r}, {line[numbers[0]]!r}, is not a number.")
+    return _by_name(path, pairs)
 
 
 def _key(name: str) -> str:

@@ -23,8 +23,7 @@ class Fredholm(Equation):
     `kernel` is a function, a formula in x and s, or its values, a row for each x.
     A grid left out is even on [0, 1]; `s` then follows `x`.
     `quadrature` is "trapezoid", "simpson", "sum" (unit weights, so that z holds amplitudes) or the weights.
-    `order` 0 takes the solution of least L2 norm; 1 and 2 add the norms of that many derivatives, in units
-    of the grid's span.
+    `order` 0 takes the solution of least L2 norm; 1 and 2 add the norms of that many derivatives.
     """
 
     kernel: Any
@@ -55,8 +54,7 @@ class Fredholm(Equation):
         weights = self._weights()
         matrix = inputs.frozen(inputs.sampled("kernel", kernel, x, s) * weights)
         plain = isinstance(self.quadrature, str) and self.quadrature == "sum"
-        nodes, length = (np.arange(float(len(s))), 1.0) if plain else (s, s[-1] - s[0])
-        space = Space.sobolev(nodes, weights, self.order, length)
+        space = Space.sobolev(np.arange(float(len(s))) if plain else s, weights, self.order, in_units=not plain)
         self._declare(Operator(matrix, space, np.ones(len(x)) if plain else trapezoid_weights(x)), data)
 
     def _weights(self) -> Array:

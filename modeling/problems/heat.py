@@ -101,8 +101,7 @@ class InverseHeat(Equation):
         model, weights = self._model, trapezoid_weights(self.grid)
         if self.unknown == "initial":
             inputs.check_dense_size("final", model.nodes, model.nodes)
-            space = Space.sobolev(self.grid, weights, self.order, self.length)
-            return Operator(model.final(np.eye(model.nodes)), space, weights)
+            return Operator(model.final(np.eye(model.nodes)), Space.sobolev(self.grid, weights, self.order), weights)
         volumes = np.tile(model.tau * weights, model.steps)
         space = Space(np.append(weights, volumes) if self.unknown == "both" else volumes)
         return Operator(_source_operator(model, self.unknown, coefficient), space, weights)

@@ -188,7 +188,8 @@ def _require_semidefinite(name: str, P: Matrix, concave: bool = False) -> None:
     if not semidefinite(sp.csr_array(P)):
         raise InputError(
             f"{name} is not {'negative' if concave else 'positive'} semidefinite, so the problem is not convex. "
-            "Check its signs, declare its rounding with noise=, or declare a NonlinearProgram for a local answer."
+            f"Check its signs and digits{', declare its rounding with noise=' * (name == 'P')}, or declare a "
+            "NonlinearProgram for a local answer."
         )
 
 

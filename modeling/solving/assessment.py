@@ -169,8 +169,11 @@ def _name(problem: Problem, place: Place) -> str:
 def _fault(certificate: Certificate, verdict: Verdict) -> str:
     """The first test that failed, in words."""
     failed = next(one for one in certificate.checks if not one.passed)
+    if np.isnan(failed.measured):
+        return f"the test '{failed.check}' overflows there"
     return FAULTS.get(failed.check.removesuffix(" in norm"), "the test '{check}' fails{at}: {figures}").format(
         check=failed.check,
+        measured=failed.measured,
         at=f" at {failed.where}" if failed.where else "",
         figures=f"{failed.measured:.3g} against {failed.allowed:.3g} allowed",
         kind={"neither": "neither a maximum nor a minimum", "unknown": "of a kind too costly to check"}.get(
@@ -184,6 +187,8 @@ FAULTS = {
     "rows": "a row is violated{at}: {figures}",
     "hard rows": "a hard row is violated{at}: {figures}",
     "shifted rows": "a smaller correction exists{at}: {figures}",
+    "gap of the correction": "a smaller correction exists: {figures}",
+    "a ray exists": "the objective improves without end along a ray",
     "reduced costs": "it is not optimal: the reduced cost{at} is {figures}",
     "gap": "it is not optimal: the gap{at} is {figures}",
     "multipliers": "it is not optimal with these multipliers, which are off{at}: {figures}",
@@ -198,12 +203,15 @@ FAULTS = {
     "a better fit": "it is not a least-squares solution: the fit can improve by {figures}",
     "a better fit of a row": "it is not a least-squares solution: the fit{at} can improve by {figures}",
     "a shorter solution": "a solution of smaller norm fits as well: {figures}",
+    "a better fit, over the scatter": "the fit can improve by {measured:.3g} times the scatter of the data",
+    "distance from the regularized solution": (
+        "it is neither a least-squares solution nor Tikhonov's: the nearest of those is off by {figures}"
+    ),
     "misfit beyond the least, over the noise": (
-        "its misfit does not agree with the noise, which it exceeds {figures}. Check the bounds, the grid and the sign"
-        " of the data"
+        "it leaves {measured:.3g} times the noise unfitted. Check the noise, any bounds and the sign of the data"
     ),
     "share of the data left unexplained": (
-        "the fit explains none of the data. Check the bounds, the grid, the sign of the data and the noise"
+        "the fit explains none of the data. Check the noise, the model, any bounds and the sign of the data"
     ),
 }
 

@@ -181,10 +181,11 @@ class Result:
 
 
 def with_margin(value: float, margin: float | None) -> str:
-    """As in "168.2 ± 0.98": the value goes to the margin's first digit."""
+    """As in "168.2 ± 0.98": the value has about the digits that the margin leaves."""
     if not margin or not np.isfinite([value, margin]).all():
         return f"{value:.10g}"
     last = int(np.floor(np.log10(float(f"{margin:.2g}"))))
+    last -= last > 0
     rounded = round(value, -last) + 0.0
     digits = min(int(np.floor(np.log10(abs(rounded)))) - last + 1, 15) if rounded else 1
     if last >= -9 and abs(rounded) < 1e15:

@@ -20,6 +20,10 @@ def normal_solution(form: Form, rhs: Array, budget: Budget) -> tuple[Array, Arra
     z = ((left.T @ rhs) / s) @ right
     if s.size and (len(s) < form.size or s[-1] < 1e-6 * s[0]) and (columns := even_columns(form)) is not None:
         z = columns.solve(rhs)
-    if s.size and (len(s) < form.row_count or s[-1] < 1e-6 * s[0]) and (met := by_even_rows(form, rhs)) is not None:
+    if (
+        s.size
+        and (len(s) < min(form.matrix.shape) or s[-1] < 1e-3 * s[0])
+        and (met := by_even_rows(form, rhs, s)) is not None
+    ):
         z = met
     return form.space.from_standard(z), -2 * np.sqrt(form.weights) * (left @ ((right @ z) / s)), True

@@ -16,9 +16,14 @@ from regularized.equations.exact import normal_solution
 from regularized.equations.factors import complete_factors
 from regularized.equations.paths import Path, paths
 from regularized.equations.rules import RULES, Choice, Rule, evidence, generalized_discrepancy
-from regularized.equations.units import misled_by_units, within_bounds
+from regularized.equations.units import misled_by_units, row_by_row, within_bounds
 
 FULL_RANK_TEST = 3000
+MILD = 1e5
+MAY_BE_EXACT = (
+    "These rows can all be met exactly, and the noise was only inferred from how the data fade. "
+    "If they are exact, declare noise=Noise.exact()."
+)
 VANISHING = 1e-20
 """Times |A|^2, the alpha that stands for zero inside bounds."""
 
@@ -42,7 +47,12 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
     else:
         chooser = RULES[rule or "evidence"]
         path, choice = _choose(form, rhs, chooser, budget, spectral=chooser is evidence)
-    if alpha is None and rule is None and choice.alpha and misled_by_units(form, path, choice.alpha):
+    chosen = alpha is None and rule is None and choice.alpha > 0
+    if chosen and (x := row_by_row(form, path, choice.alpha)) is not None:
+        message = "The rows or columns are in different units, and determine x well. Every row is met"
+        message += "." if form.noise is None else " within its own noise."
+        return Solution(x, message=message, regularized=form.noise is not None, parameter=0.0, evidence=Evidence())
+    if chosen and misled_by_units(form, path, choice.alpha):
         note = "The columns are in different units, and determine x well. This is the least-squares solution."
         choice = replace(choice, alpha=0.0, note=note)
     if choice.alpha == 0:
@@ -144,8 +154,15 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         rule=choice.rule,
         curve=choice.curve,
         details=details,
+        warnings=(MAY_BE_EXACT,) if form.noise is None and choice.deviation and _could_be_exact(path) else (),
         evidence=_evidence(form, path, choice),
     )
+
+
+def _could_be_exact(path: Path) -> bool:
+    """Whether every row can be met by a solve that is not very ill-conditioned."""
+    values = path.spectrum.values
+    return path.complete and len(values) == path.spectrum.rows and values[0] <= MILD * values[-1]
 
 
 def _evidence(form: Form, path: Path, choice: Choice) -> Evidence:

@@ -109,11 +109,16 @@ class FactoredPath(Path):
         s, right, matrix = self.factors.values, self.factors.right, self.form.standard
         z = (self.spectrum.coefficients * s / (s**2 + alpha)) @ right
         # Against the operator itself, each round removes all but tail^2 / alpha of what the factors missed.
+        longest = norm(z) / 10
         for _ in range(0 if self.factors.complete else 12):
             gradient = matrix.T @ (self.rhs - matrix @ z) - alpha * z
-            step = (gradient - (s**2 / (s**2 + alpha) * (right @ gradient)) @ right) / alpha
-            z = z + step
-            if norm(step) <= 1e-10 * norm(z):
+            inside = right @ gradient
+            missed = gradient - inside @ right
+            step = (inside / (s**2 + alpha)) @ right + (missed - (right @ missed) @ right) / alpha
+            if norm(step) > longest:  # At a tiny alpha the step is rounding, magnified.
+                break
+            z, longest = z + step, norm(step)
+            if longest <= 1e-10 * norm(z):
                 break
         return self.form.space.from_standard(z)
 

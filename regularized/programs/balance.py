@@ -24,7 +24,7 @@ from regularized.programs.exact import corrected
 from regularized.programs.path import Path
 from regularized.programs.path import Point as Iterate
 from regularized.programs.rays import unbounded
-from regularized.programs.row_by_row import by_own_noise, within_noise
+from regularized.programs.row_by_row import by_own_noise, deflated, swollen, within_noise
 from regularized.programs.scaling import Scaled
 from regularized.programs.walk import begin, walk
 
@@ -187,7 +187,7 @@ def solve_noisy(
     if answer is None and found.status.answered and form.entry_errors is not None:
         answer = within_noise(form, _reweighted(search, best, found), budget)
     if answer is not None:
-        answer = _qualified(search, answer)
+        answer = _qualified(search, deflated(form, answer, budget))
         return answer if answer.status.answered else conflict() or answer
     if cause := conflict() or ray():
         return cause
@@ -245,7 +245,10 @@ def _reweighted(search: Search, best: Trial, found: Solution) -> Solution:
 def _qualified(search: Search, found: Solution) -> Solution:
     if found.x is None or found.uncertainty is None or not found.status.answered or search.form.fit:
         return found
-    if found.uncertainty > max(3 * abs(search.form.objective.value(found.x)), search.scaled.cost):
+    form, x = search.form, found.x
+    # An objective near zero by the cancellation of ordinary terms is known as well as any other.
+    terms = 0.0 if swollen(form, x).any() else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
+    if found.uncertainty > max(3 * abs(form.objective.value(x)), search.scaled.cost, terms / 10):
         message = "The noise could move the optimum by more than its size, so these data do not determine it."
         return found.replace(status=Status.INACCURATE, message=message)
     if found.status is not Status.SOLVED:

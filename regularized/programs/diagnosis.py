@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from modeling.certificates import programs
 from modeling.certificates.certificate import passed
+from modeling.certificates.evidence import Evidence
 from modeling.certificates.tolerances import PROOF, ROUNDING, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
@@ -39,9 +40,7 @@ def least_correction(form: Form, budget: Budget) -> Solution:
     alone = _least_violation(form.replace(**sides, hard=np.zeros_like(form.hard), noise=Noise.exact()), budget)
     if alone.status is Status.CORRECTED:
         message = "The hard rows and the bounds conflict among themselves. Take a row out of `hard`, or widen a bound."
-        return Solution(
-            None, Status.INFEASIBLE, message=message, evidence=alone.with_evidence(witness=alone.x).evidence
-        )
+        return Solution(None, Status.INFEASIBLE, message=message, evidence=Evidence(witness=alone.x))
     return alone if form.hard.all() else found
 
 

@@ -104,7 +104,8 @@ class ActiveSet:
             self._factored = False
         move = length * np.append(step.v[:n], -step.z[n:])
         point = np.append(self.x, self.y) + move
-        self._settle(*np.split(point * (np.abs(point) > CANCELLED * np.abs(move)), [n]))
+        point *= np.abs(point) > CANCELLED * np.abs(move)
+        self._settle(point[:n], point[n:])
         return True
 
     def advance(self) -> bool:
@@ -139,7 +140,8 @@ class ActiveSet:
 
     def drop_residue(self) -> None:
         """Zero what is rounding beside the largest entry. Steps restore any that was more."""
-        self._settle(*(part * (np.abs(part) > NOISE_OF_A_SOLVE * peak(part)) for part in (self.x, self.y)))
+        x, y = (part * (np.abs(part) > NOISE_OF_A_SOLVE * max(peak(part), 1.0)) for part in (self.x, self.y))
+        self._settle(x, y)
 
 
 def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array, Array]:
@@ -147,7 +149,7 @@ def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array,
     face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
     size, cleanings = len(face.v), 2
     for step in range(int(np.clip(WORK / (size + 1), 20, 20 + 5 * size))):
-        if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * peak(face.terms):
+        if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * max(peak(face.terms), 1.0):
             cleanings -= 1
             face.drop_residue()
         if not (face.residual.any() and face.advance()) and step:

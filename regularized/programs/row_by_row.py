@@ -21,6 +21,8 @@ from regularized.programs.scaling import Scaled
 ROUNDS = 8
 RISE = 2.0
 """Widened rows let a variable gain its column's noise for nothing. Its cost rises by that, and by as much again."""
+SWOLLEN, SHRUNK = 1e-2, 30.0
+"""A share of a row's side, and the factor by which another answer must lessen such a noise."""
 SMALL = 200
 """Variables up to which it is cheap to try every route where the simplex method fails."""
 NOT_FIRST_ORDER = (
@@ -52,19 +54,45 @@ def by_own_noise(form: Form, found: Solution, budget: Budget) -> Solution:
         if answer.status is Status.CORRECTED and certified(form, answer, budget) is None:
             answer = answer.replace(status=Status.SOLVED)
         if answer.status in (Status.INACCURATE, Status.FAILED):
-            return found.replace(status=Status.INACCURATE, message="No point was right in every row and column.")
+            return found.replace(status=Status.INACCURATE, message="No point was found that passes its checks.")
         if answer.status is not Status.SOLVED:
             return answer
+    return _in_place_of(found, form, answer, budget)
+
+
+def _in_place_of(found: Solution, form: Form, answer: Solution, budget: Budget, known: bool = True) -> Solution:
+    """`known` says that the objective of `found` is a second opinion."""
     # Where the stated data are no more sensitive, their own optimum is free of the widening's bias.
     effect = _effect(form, answer)
     stated = certified(form.as_exact(), polish(Scaled(form), answer, budget), budget) if form.polishable else answer
     if stated is not None and max(_effect(form, stated), _apart(form, stated, answer)) <= 2 * effect:
         answer, doubt = stated, 0.0
     else:
-        doubt = 2 * _apart(form, found, answer)
+        doubt = 2 * _apart(form, found, answer) * known
     warnings = (NOT_FIRST_ORDER,) if doubt > 10 * effect else ()
     own = {"x": answer.x, "multipliers": answer.multipliers, "uncertainty": 3 * effect + doubt}
     return found.replace(status=Status.SOLVED, warnings=warnings, evidence=answer.evidence, **own)
+
+
+def swollen(form: Form, x: Array) -> Array:
+    """The rows whose noise at x is a fair part of their side."""
+    if form.entry_errors is None:
+        return np.zeros(form.row_count, bool)
+    sides = np.abs(form.nearer_sides(form.rows(x)))
+    return (sides > 0) & (form.row_noise(x) > SWOLLEN * sides) & (form.row_noise(x) > SHRUNK * form.side_errors(sides))
+
+
+def deflated(form: Form, found: Solution, budget: Budget) -> Solution:
+    """Along a direction that costs nothing, x can drift until a row's noise drowns it. The L1 norm draws it back."""
+    assert found.x is not None
+    if not (rows := swollen(form, found.x)).any():
+        return found
+    for nearer in _widened_optima(form, found, budget):
+        if nearer.x is None or not (SHRUNK * form.row_noise(nearer.x) < form.row_noise(found.x))[rows].any():
+            break
+        if (answer := within_noise(form, nearer, budget)) is not None:
+            return _in_place_of(found, form, answer, budget, known=False)
+    return found
 
 
 def _effect(form: Form, found: Solution) -> float:
@@ -100,7 +128,7 @@ def _widened(point: Point) -> Form:
     """Under entrywise noise this is Oettli and Prager's set, in which each side of a row is a row of its own."""
     form = point.form
     if form.entry_errors is None:
-        return form.widened(point.even_noise).as_exact()
+        return form.widened(RISE * point.even_noise).as_exact()
     signs, soft, none = 1.0 * (form.lower >= 0) - (form.upper <= 0), ~form.hard, np.full(form.row_count, np.inf)
     give, matrix = scaled(sp.csr_array(form.entry_errors), 1.0 * soft, signs), sp.csr_array(form.matrix)
     room = form.entry_errors @ np.abs(point.x * (signs == 0))

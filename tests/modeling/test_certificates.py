@@ -15,6 +15,7 @@ from modeling.solving.protocol import Budget
 PLAN = wp.LinearProgram([2, 3], [[-1, -1], [1, 0]], [-10, 4], lower=0, row_names=["demand", "press"])
 CONFLICT = wp.LinearProgram([1, 1], [[1, 0], [-1, 0], [0, -1]], [5, -8, -2], lower=0)
 OPEN = wp.QuadraticProgram(np.diag([0, 0, 2]), [-1, 0, 0], [[1, -1, 0]], [1], lower=0)
+DISC = wp.QuadraticProgram(np.eye(2), [0, 0], quadratic_constraints=[(2 * np.eye(2), [-10, -10], -49)])
 FIT = wp.LinearSystem(np.diag([2, 1, 0.1]), [4, 3, 0.1], noise=wp.Noise.gaussian(0.1))
 
 
@@ -55,6 +56,8 @@ SPOILT = [
     (NOISY, Says([4, 5.9], y=[3, 1]), "rows"),
     (NOISY, Says([3.5, 6.5]), "reduced costs"),
     (CONFLICT, Says([6, 2], "corrected"), "a smaller correction"),
+    (wp.LinearProgram([-1], [[1]], [999.99], lower=1000), Says([1000.9], "corrected"), "gap of the correction"),
+    (DISC, Says(None, "infeasible"), "a feasible point exists"),
     (CONFLICT, Says([6.5, 3], "corrected"), "reduced costs"),
     (CONFLICT, Says([6.5, 1], "corrected"), "a smaller correction"),
     (CONFLICT.replace(noise=wp.Noise.gaussian(2)), Says([6.5, 2], "corrected"), "noise and rounding over the conflict"),
@@ -101,6 +104,22 @@ def test_the_failing_row_is_named():
 def test_a_point_far_along_a_flat_direction_does_not_hide_a_ray():
     problem = wp.QuadraticProgram([[1, -1], [-1, 1]], [-1, 0.9])
     assert wp.check(problem, [1e14 + 1, 1e14]).status == "inaccurate" and wp.solve(problem).status == "unbounded"
+
+
+def test_a_ray_fainter_than_the_reduced_costs_show_is_still_found():
+    assert wp.check(wp.LinearProgram([1, -1 - 1e-8], [[-1, 1]], [0], lower=0), [0, 0]).status == "inaccurate"
+
+
+def test_a_row_that_only_its_cancelling_terms_excuse_brings_a_warning():
+    assert (
+        "right-hand side" in wp.check(wp.LinearProgram([1, -1], [[-1, 1]], [-5], lower=0), [1e7 - 100, 1e7]).warnings[0]
+    )
+
+
+@pytest.mark.parametrize("cost", [1e-9, 1, 1e9])
+def test_an_optimum_of_zero_is_judged_alike_in_any_unit_of_cost(cost):
+    problem = wp.LinearProgram([cost, cost], [[1, -1]], [0], lower=0, upper=1e9)
+    assert (wp.check(problem, [0, 0]).status, wp.check(problem, [3, 4]).status) == ("solved", "inaccurate")
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)

@@ -48,6 +48,33 @@ def test_the_plan_is_right_in_every_variable(problem, x):
     assert result.status == "solved" and result.x == approx(x, rel=1e-4, abs=1e-6)
 
 
+def test_a_small_block_does_not_drift_along_a_direction_that_costs_nothing():
+    result = wp.solve(LP([1, -1, 1], [[-1, 1, 0], [0, 0, -1]], [-5, -1e6], lower=0, noise=Noise.rounded(3)))
+    assert result.status == "solved" and result.x[0] - result.x[1] == approx(5, rel=0.02)
+
+
+@pytest.mark.parametrize(("deviations", "status"), [(1.2, "solved"), (2.5, "solved"), (6, "corrected")])
+def test_gaussian_noise_explains_three_deviations(deviations, status):
+    assert (
+        wp.solve(LP([1], [[-1]], [-2 - 1e-3 * deviations], lower=0, upper=2, noise=Noise.gaussian(1e-3))).status
+        == status
+    )
+
+
+@pytest.mark.parametrize(
+    ("problem", "status"),
+    [
+        (LP([1], [[0], [0]], [6, 15], b_lb=[0, -np.inf], lower=0, upper=0), "solved"),
+        (QP([[0]], [-15], [[1]], [0], lower=-3.5, upper=1.5, quadratic_constraints=[([[16]], [6], 8)]), "solved"),
+        (wp.NonlinearProgram("x y", minimize="x", constraints=["y >= x^2"]), "unbounded"),
+        (LP([3, 0], [[0, -1e8], [2, 0], [-1e7, 5]], [-2e-4, -4e-4, 5], lower=[0, -np.inf], hard=True), "infeasible"),
+    ],
+    ids=["empty rows", "an optimum of zero", "no straight ray", "hard rows beside big Ms"],
+)
+def test_a_degenerate_program_is_not_refused(problem, status):
+    assert wp.solve(problem).status == status
+
+
 def test_a_big_coefficient_on_a_zero_hides_no_conflict():
     result = wp.solve(LP([-5, 3], [[0, 1e8], [-1, 2]], [-4, -6], lower=0, upper=[15, 1]))
     assert result.status == "corrected" and list(result.x) == [15, 0] and list(result.correction) == [4, 0]

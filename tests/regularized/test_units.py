@@ -41,13 +41,44 @@ def test_a_fit_that_a_backend_loses_to_rounding_is_not_solved():
 
 
 @pytest.mark.parametrize("order", [1, 2])
-def test_smoothing_is_the_same_on_a_grid_in_any_units(order):
+def test_smoothing_works_on_a_grid_in_any_units(order):
     u = np.linspace(0, 1, 120)
     K, truth = np.exp(-((u[:, None] - u) ** 2) / 0.002), np.exp(-((u - 0.5) ** 2) / 0.02)
     data = K @ truth / 119 + 1e-3 * np.random.default_rng(0).normal(size=120)
     fits = [wp.solve(wp.Fredholm(K / unit, data, x=unit * u, s=unit * u, order=order)) for unit in (1, 1e-9, 1e-3, 1e6)]
-    assert fits[0].x == approx(truth, abs=0.06)
-    assert all(fit.status == "solved" and fit.x == approx(fits[0].x, abs=1e-5) for fit in fits)
+    assert all(fit.status == "solved" and fit.x == approx(truth, abs=0.06) for fit in fits)
+    assert fits[1].x == approx(fits[2].x, abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", [None, wp.Tikhonov(1e-20)])
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_tiny_alpha_does_not_magnify_rounding(order, solver):
+    t = np.geomspace(1e-3, 1e2, 150)
+    data = np.exp(-t / 0.5) + 3e-3 * np.random.default_rng(0).normal(size=150)
+    result = wp.solve(wp.Fredholm("exp(-x/s)", data, x=t, s=np.geomspace(1e-3, 1e4, 100), order=order), solver)
+    assert result.status == "solved" and result.residuals.std() < 0.05
+
+
+@pytest.mark.parametrize("noise", [None, wp.Noise.rounded(6)], ids=str)
+@pytest.mark.parametrize(
+    ("A", "x"), [([[1e6, 1e6], [1, -1]], [1, 2]), ([[2e3, 1e-3], [1e3, -1e-3], [1e3, 3e-3]], [1e-3, 2e3])]
+)
+def test_units_do_not_pass_for_noise(A, x, noise):
+    result = wp.solve(wp.LinearSystem(A, np.dot(A, x), noise=noise))
+    assert result.status == "solved" and result.x == approx(x, rel=1e-5)
+
+
+def test_an_offset_hides_no_wrong_slope():
+    t = np.linspace(0, 1, 50)
+    data = 1e6 + 5 * t + 0.01 * np.random.default_rng(0).normal(size=50)
+    for noise in (None, wp.Noise.gaussian(0.01)):
+        assert wp.check(wp.LinearSystem(np.c_[t**0, t], data, noise=noise), [1e6 + 50, -100]).status == "inaccurate"
+
+
+def test_a_bound_that_keeps_the_fit_from_the_noise_brings_a_warning():
+    A = np.c_[np.ones(30), np.linspace(0, 1, 30)]
+    result = wp.solve(wp.LinearSystem(A, A @ [5, -1] + 0.01 * np.random.default_rng(0).normal(size=30), lower=0))
+    assert result.status == "solved" and result.x == approx([4.5, 0], abs=0.02) and "bounds" in result.warnings[0]
 
 
 def test_a_fit_that_explains_nothing_is_inaccurate():

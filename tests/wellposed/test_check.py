@@ -55,7 +55,16 @@ def test_the_default_answer_passes_from_x_alone_and_a_scaled_one_does_not(proble
 
 
 @pytest.mark.parametrize(
-    "text", ["name;value\n7;5,5\n=own;4,5\n", "=own 4.5\n7 5.5\n", "4.5\n5.5\n", "4.5,5.5\n", ",x\n0,4.5\n1,5.5\n"]
+    "text",
+    [
+        "name;value\n7;5,5\n=own;4,5\n",
+        "=own 4.5\n7 5.5\n",
+        "4.5\n5.5\n",
+        "4.5,5.5\n",
+        ",0\n7,5.5\n=own,4.5\n",
+        "name,unit,value\n7,kg,5.5\n=own,kg,4.5\n",
+        ",x\n0,4.5\n1,5.5\n",
+    ],
 )
 def test_a_point_s_file_is_read_as_people_write_it(text, tmp_path):
     (tmp_path / "point.csv").write_text(text)
@@ -66,6 +75,21 @@ def test_a_point_s_file_is_read_as_people_write_it(text, tmp_path):
 def test_a_saved_point_is_read_back(name, tmp_path):
     path = wp.solve(PLAN).save(tmp_path / name)
     assert wp.check(PLAN, read_point(str(path), PLAN)).status == "solved"
+
+
+def test_names_across_the_top_are_read_too(tmp_path):
+    problem = PLAN.replace(names=["own", "bought"])
+    (tmp_path / "point.csv").write_text("bought,own\n5.5,4.5\n")
+    for point in (read_point(str(tmp_path / "point.csv"), problem), pd.read_csv(tmp_path / "point.csv")):
+        assert list(wp.check(problem, point).x) == [4.5, 5.5]
+
+
+def test_an_equation_s_point_must_be_least_squares_or_tikhonov_s():
+    assert wp.check(wp.LinearSystem([[1, 1]], [2]), [101, -99 - 1e-11]).status == "inaccurate"
+    problem = wp.gallery.load("shaw").perturbed(wp.Noise.relative(1e-2))
+    x, hidden = wp.solve(problem, wp.Tikhonov(rule="discrepancy")).x, np.linalg.svd(problem.form.matrix)[2][-1]
+    assert wp.check(problem, [float(f"{value:.6g}") for value in x]).status == "solved"
+    assert {wp.check(problem, x + size * hidden).status for size in (0.1, 1e9)} == {"inaccurate"}
 
 
 def test_a_name_given_twice_is_refused(tmp_path):
@@ -93,7 +117,7 @@ def test_a_result_saved_without_a_certificate_opens():
     ("value", "margin", "text"),
     [
         (168.2345, 0.9812, "168.2 ± 0.98"),
-        (-123456.7, 2345, "-123000 ± 2300"),
+        (-123456.7, 2345, "-123500 ± 2300"),
         (1e-5, 0.31, "0.0 ± 0.31"),
         (0.5, None, "0.5"),
     ],
