@@ -49,7 +49,7 @@ def _peer(problem: Any) -> tuple[float, float | None]:
     """The time and the optimum, by HiGHS itself for an LP and by Clarabel for a QP."""
     if not problem.form.linear:
         result = wp.solve(problem, wp.Cvxpy())
-        return result.seconds, result.objective if result.status == "solved" else None
+        return result.seconds, _claimed(result)
     highs = highs_model(problem.form, Budget())
     spent = timed(highs.run, 1)[0]
     optimal = highs.modelStatusToString(highs.getModelStatus()) == "Optimal"
@@ -62,6 +62,11 @@ def _miss(found: float | None, value: float) -> float:
 
 def _answer(result: Any) -> float | None:
     return result.objective if result.status == "solved" else None
+
+
+def _claimed(result: Any) -> float | None:
+    """A peer is judged by its objective and its own status, not by our certificate."""
+    return result.objective if result.backend_status == "optimal" else None
 
 
 def _exact(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
@@ -79,7 +84,7 @@ def _exact(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
     if not linear:
         others = [wp.solve(problem, wp.Cvxpy("OSQP"), 10) for problem, _ in pairs]
         spent = geometric_mean(result.seconds for result in others)
-        yield race("the same", ours, "CVXPY, OSQP", spent, note, hits([_answer(result) for result in others]))
+        yield race("the same", ours, "CVXPY, OSQP", spent, note, hits([_claimed(result) for result in others]))
 
 
 def _disturbed(pairs: list[tuple[Any, float]], listed: dict[str, Any]) -> Iterator[Figure]:

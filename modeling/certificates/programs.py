@@ -23,6 +23,7 @@ ROUGH_MULTIPLIERS = 1e-3
 """A solver's multipliers may be moved by this share of their worth, to make them balance the gradient."""
 FARTHEST = 1e-2
 """An interior-point backend stops this far inside a bound whose multiplier is small."""
+UNSETTLED = 1e-2
 SENSITIVE = 1e-2
 """Under noise, any vertex of dependent rows is optimal for some data, with multipliers near 1 / noise. The search
 keeps none that let the noise move the objective by more than this share of its worth, or 100 times the noise."""
@@ -119,7 +120,27 @@ def _optimal(claim: Claim, point: Point, y: Array | None, cleaning: Array, deadl
             return _with_cancellation(verdict, point, found)
         if best is None or not searched or sum(one.passed for one in checks) > sum(one.passed for one in best):
             best = checks
-    return Verdict(claim, tuple(best or ()), point.x, y)
+    refuted = Verdict(claim, tuple(best or ()), point.x, y)
+    if y is None or not form.quadratic or point.tolerances.point < LOOSEST:
+        return refuted
+    return _by_the_gap(refuted, point, y, cleaning, deadline) or refuted
+
+
+def _by_the_gap(refuted: Verdict, point: Point, y: Array, cleaning: Array, deadline: float) -> Verdict | None:
+    """An interior-point backend leaves variables with tiny reduced costs off their bounds. With its own multipliers,
+    any bound may then take one up, if the gap that this opens is far below the usual."""
+    form = point.form
+    face = replace(Face.at(point, FARTHEST), lower=np.isfinite(form.lower), upper=np.isfinite(form.upper))
+    for found in search.multipliers(face, face.admissible(y), deadline):
+        columns, gap = optimality_checks(face, found, cleaning)
+        checks = columns, gap._replace(allowed=gap.allowed * UNSETTLED), _change_of_multipliers(face, y, found)
+        if passed(checks):
+            shown = refuted.checks[0]._replace(check="unsettled variable").shown_only()
+            return replace(refuted, checks=(*checks, shown), multipliers=found).warned(
+                "The objective is right, but some variables that cost next to nothing have not settled on their "
+                "bounds. The default method finishes them."
+            )
+    return None
 
 
 def _with_cancellation(verdict: Verdict, point: Point, y: Array) -> Verdict:
@@ -165,7 +186,9 @@ def _candidates(point: Point, y: Array | None, deadline: float) -> Iterator[tupl
 def _change_of_multipliers(face: Face, given: Array, found: Array) -> Check:
     point, parts = face.point, face.point.blocks(np.ones(len(given), bool))
     change = np.abs(found - given) * point.terms
-    worth = parts.row_sums(np.abs(found) * point.terms) + parts.column_sums(point.costs * face.reach)
+    worth = parts.row_sums(np.abs(found) * point.terms) + parts.column_sums(
+        (point.costs + point.curvature_terms) * face.reach
+    )
     vanishing = parts.column_sums((point.costs + point.curvature_terms) * ~face.negligible) == 0
     worth = (worth + vanishing * point.unit(parts.column_sums(point.costs)))[parts.of_row]
     share = max(ROUGH_MULTIPLIERS, 10 * point.tolerances.curvature if not point.form.exact else 0.0)

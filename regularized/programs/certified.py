@@ -14,6 +14,8 @@ STRICT = 1e-11
 
 def certified(form: Form, found: Solution, budget: Budget, tolerance: float | None = None) -> Solution | None:
     """The claim, with the point and the multipliers that bear it out; None if it does not hold."""
+    if found.x is None and found.status.answered:
+        return None
     verdict = verify(replace(form, fit=False), found.with_evidence(tolerance=tolerance), budget.deadline)
     if not verdict.holds:
         return None

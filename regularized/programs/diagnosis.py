@@ -44,6 +44,16 @@ def least_correction(form: Form, budget: Budget) -> Solution:
     return alone if form.hard.all() else found
 
 
+def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
+    """On exact, linear rows: a point of least violation near x, if they conflict."""
+    if not form.exact or form.curved or form.fit or form.hard.all() or not form.explicit:
+        return None
+    if passed(programs.primal(form, x, Tolerances.proof())[1]):
+        return None
+    least = _judged(form, _finished(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
+    return least if least is not None and least.status is Status.CORRECTED else None
+
+
 def _least_violation(form: Form, budget: Budget) -> Solution:
     scaled = Scaled(form)
     cheapness = scaled.rows**2 / form.weights

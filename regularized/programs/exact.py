@@ -13,7 +13,7 @@ from modeling.solving import optimality
 from modeling.solving.protocol import Budget, Solution, Status
 from regularized.programs.certified import STRICT, certified, polish
 from regularized.programs.conic import by_clarabel, by_simplex
-from regularized.programs.diagnosis import least_correction
+from regularized.programs.diagnosis import conflict_near, least_correction
 from regularized.programs.newton import QUICK, STURDY, Care
 from regularized.programs.rays import unbounded
 from regularized.programs.scaling import Scaled
@@ -50,6 +50,8 @@ def solve_exact(form: Form, budget: Budget) -> Solution:
         if not form.polishable:
             return found
         exact = certified(form, polish(scaled, found, budget), budget, STRICT)
+        if exact is None and form.linear:
+            exact = certified(form, polish(scaled, by_simplex(form, budget), budget), budget, STRICT)
         if exact is not None and not _far_out(form, exact):
             return exact
     return on_consistent_rows(
@@ -129,7 +131,11 @@ def on_consistent_rows(form: Form, budget: Budget, method: Method) -> Solution:
     if least.status is Status.CORRECTED:
         return corrected(form, least, budget, method)
     found = method(form, budget)
-    return found.with_evidence(witness=least.x) if found.status is Status.UNBOUNDED else found
+    if found.status is Status.UNBOUNDED:
+        return found.with_evidence(witness=least.x)
+    # Far out, a bare conflict is lost in the rows' terms. It shows again at the optimum.
+    near = None if found.x is None or found.status is Status.LIMIT else conflict_near(form, found.x, budget)
+    return found if near is None else corrected(form, near, budget, method)
 
 
 def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:

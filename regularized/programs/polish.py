@@ -9,6 +9,7 @@ the set on the way. That is the parametric active-set method of Best, and of Fer
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from modeling.core.operators import EPS, Array, peak
 from modeling.solving.protocol import Budget
@@ -21,12 +22,11 @@ CANCELLED = 1e-7
 """An entry that a step shrinks to this share of itself is zero. If not, the next step brings it back."""
 NOISE_OF_A_SOLVE = 1e-14
 """Entries of a step below this share of the largest are rounding."""
-HELD, PROXIMAL = 1e60, 1e-11
-"""Diagonal entries that take an unknown out of the system, and that keep the rest of it regular."""
-LEAST_PROXIMAL = 1e-22
+PROXIMAL, LEAST_PROXIMAL = 1e-11, 1e-22
+"""The diagonal that keeps the system regular. It falls where it hides a small but true singular value."""
 NULL = 1e-12
 """A direction that changes the residuals by less than this share of its terms is a ray of the face."""
-WORK = 60_000
+WORK = 30_000
 """Steps times unknowns. A large program gets few steps, since each may need a factorization."""
 
 
@@ -43,7 +43,6 @@ class ActiveSet:
     def __init__(self, scaled: Scaled, x: Array, y: Array) -> None:
         self.scaled, self.n = scaled, len(x)
         self.H, self.A = scaled.matrices(x, y)
-        self.system = NewtonSystem(self.H, self.A, STURDY)
         self.At, self.sizes = self.A.T, (abs(self.H), abs(self.A), abs(self.A).T)
         self.lower, self.upper = np.append(scaled.lower, scaled.row_lower), np.append(scaled.upper, scaled.row_upper)
         self.fixed = self.lower == self.upper
@@ -51,7 +50,8 @@ class ActiveSet:
         self.side = np.where(
             self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
         )
-        self.proximal, self._factored = PROXIMAL, False
+        self.proximal, self.most_steps = PROXIMAL, int(np.clip(WORK / (len(v) + 1), 10, 20 + 5 * len(v)))
+        self._system: NewtonSystem | None = None
         self._settle(x, y, rounding=EPS)
 
     def _settle(self, x: Array, y: Array, rounding: float = SETTLED) -> None:
@@ -71,11 +71,16 @@ class ActiveSet:
 
     def _solve(self, residual: Array) -> Array:
         n, moving = self.n, self._moving
-        if not self._factored:
-            self.system.factor(*np.split(np.where(moving, self.proximal, HELD), [n]))
-            self._factored = True
-        right = -residual * moving
-        move = self.system.solve(right, NOISE_OF_A_SOLVE * peak(right)) * moving
+        if self._system is None:
+            free, held = np.flatnonzero(moving[:n]), np.flatnonzero(moving[n:])
+            hessian = self.H[free][:, free] if self.H.nnz else sp.csr_array((len(free), len(free)))
+            self._system = NewtonSystem(
+                hessian, self.A[held][:, free], STURDY if self.proximal == PROXIMAL else UNDAMPED
+            )
+            self._system.factor(np.full(len(free), self.proximal), np.full(len(held), self.proximal))
+        move, right = np.zeros(len(moving)), -residual[moving]
+        if right.any():
+            move[moving] = self._system.solve(right, NOISE_OF_A_SOLVE * peak(right))
         return move * (np.abs(move) > NOISE_OF_A_SOLVE * peak(move))
 
     def _step(self, move: Array, residual: Array) -> Step:
@@ -96,12 +101,14 @@ class ActiveSet:
         """False if nothing ends the step."""
         n, ratios = self.n, self._ratios(step)
         first = int(np.argmin(ratios))
+        if longest == 1 and np.count_nonzero(ratios < 1) > self.most_steps:
+            return False  # The guess is too far off to be mended one change at a time.
         length = min(float(ratios[first]), longest)
         if not np.isfinite(length):
             return False
         if length < longest * (1 - CANCELLED):
             self.side[first] = 0 if self.side[first] else -np.sign(step.v[first])
-            self._factored = False
+            self._system = None
         move = length * np.append(step.v[:n], -step.z[n:])
         point = np.append(self.x, self.y) + move
         point *= np.abs(point) > CANCELLED * np.abs(move)
@@ -123,8 +130,7 @@ class ActiveSet:
         if not self._is_null(ray):
             if self.proximal <= LEAST_PROXIMAL:
                 return False
-            self.proximal, self._factored = self.proximal * 1e-4, False
-            self.system = NewtonSystem(self.H, self.A, UNDAMPED)
+            self.proximal, self._system = self.proximal * 1e-4, None
             return True
         gain = float(self.residual @ ray) * (-1 if primal else 1)
         return gain > SETTLED * self.terms @ np.abs(ray) and self._take(self._step(ray, 0 * ray), np.inf)
@@ -147,8 +153,8 @@ class ActiveSet:
 def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array, Array]:
     """From a point and multipliers that are nearly optimal, in the user's units."""
     face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
-    size, cleanings = len(face.v), 2
-    for step in range(int(np.clip(WORK / (size + 1), 20, 20 + 5 * size))):
+    cleanings = 2
+    for step in range(face.most_steps):
         if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * max(peak(face.terms), 1.0):
             cleanings -= 1
             face.drop_residue()

@@ -1,5 +1,8 @@
 """From a point whose rows hold within the noise on the whole, to one where each row holds within its own."""
 
+import numpy as np
+import scipy.sparse as sp
+
 from modeling.certificates import programs, search
 from modeling.certificates.certificate import passed
 from modeling.certificates.point import Point
@@ -26,3 +29,15 @@ def repaired(form: Form, x: Array, budget: Budget) -> Array | None:
     after = Point(form, found, tolerances)
     swallowed = (before.violation > before.allowed) & (before.violation < FAR * after.noise)
     return None if (swallowed & (after.terms > FAR * before.terms) & (before.sides != 0)).any() else found
+
+
+def at_its_objective(form: Form, x: Array) -> Form:
+    """With one more row, a hard one, that holds the objective to first order where it is at x."""
+    gradient = form.objective.gradient(x)
+    return form.replace(
+        matrix=sp.vstack([sp.csr_array(form.matrix), sp.csr_array(gradient[None])], format="csr"),
+        row_lower=np.append(form.row_lower, gradient @ x),
+        row_upper=np.append(form.row_upper, gradient @ x),
+        weights=np.append(form.weights, 1.0),
+        hard=np.append(form.hard, True),
+    )

@@ -15,9 +15,11 @@ from modeling.solving.protocol import Budget, Solution, Status
 from regularized.programs.certified import certified, polish
 from regularized.programs.conic import by_simplex
 from regularized.programs.exact import consistent, solve_exact
-from regularized.programs.repair import repaired
+from regularized.programs.repair import at_its_objective, repaired
 from regularized.programs.scaling import Scaled
 
+NOTICED = 1e-3
+"""A repair that moves the objective by this share of its uncertainty is done again, with the objective held."""
 ROUNDS = 8
 RISE = 2.0
 """Widened rows let a variable gain its column's noise for nothing. Its cost rises by that, and by as much again."""
@@ -36,6 +38,10 @@ def within_noise(form: Form, found: Solution, budget: Budget) -> Solution | None
     if found.x is None or (x := repaired(form, found.x, budget)) is None:
         return None
     moved = abs(form.objective.value(x) - form.objective.value(found.x))
+    if found.uncertainty and moved > NOTICED * found.uncertainty and not form.curved and form.entry_errors is not None:
+        level = repaired(at_its_objective(form, found.x), found.x, budget)
+        if level is not None and (answer := certified(form, found.replace(x=level), budget)) is not None:
+            return answer
     return certified(form, found.replace(x=x, uncertainty=(found.uncertainty or 0.0) + moved), budget)
 
 
