@@ -8,7 +8,7 @@ from scipy.sparse.linalg import lsmr
 
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, operator
-from modeling.solving.protocol import Budget, Solution, Status, require
+from modeling.protocol.solver import Budget, Solution, Status, require
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 import wellposed as wp
 from baselines.backends.l1_relaxation import highs_model
 from benchmarks.measure import Figure, geometric_mean, race, seconds, timed
-from modeling.files.text import suffix
-from modeling.solving.protocol import Budget
+from modeling.protocol.solver import Budget
+from wellposed.files.text import suffix
 
 DRAWS = 3
 
@@ -135,7 +135,9 @@ def _disturbed(pairs: list[tuple[Any, float]], listed: dict[str, Any]) -> Iterat
 
 def _rows_over_noise(results: list[Any]) -> Figure:
     solved = [(result.problem.form, result.x) for result in results if result.status == "solved"]
-    worst = max(np.max(np.abs(form.violations(x)) / (form.row_noise(x) + 1e-300), initial=0.0) for form, x in solved)
+    worst = max(
+        np.max(np.abs(form.violations(x)) / (form.errors.by_row(x) + 1e-300), initial=0.0) for form, x in solved
+    )
     return Figure("`solved` runs; their worst row over its own noise", f"{len(solved)} of {len(results)}; {worst:.2g}")
 
 

@@ -53,5 +53,5 @@ def figures() -> Iterator[Figure]:
 
 
 def _solved_afresh(problem: Any) -> Any:
-    problem.form.cache.clear()
+    problem.form.work.forget()
     return wp.solve(problem)

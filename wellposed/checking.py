@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from modeling import inputs
 from modeling.certificates.certificate import Check
 from modeling.certificates.checker import verify
 from modeling.certificates.equations import DISTANCE
-from modeling.certificates.evidence import Evidence
 from modeling.certificates.verdict import Verdict
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Block, Problem, require_problem
-from modeling.solving.assessment import result_of
-from modeling.solving.protocol import Budget, Solution, Status
-from modeling.solving.result import Result
-from regularized.equations.fit import fit
+from modeling.protocol.evidence import Evidence
+from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.equations.fit import fit
+from wellposed.results.assessment import result_of
+from wellposed.results.result import Result
 
 AMPLIFIED = "The data are noisy, and least squares has magnified that noise here. Compare with `solve`."
 

@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from modeling import gallery
-from modeling.files.text import Location, write_text
-from modeling.plots import result as drawing
-from modeling.plots.style import COLOURS, Panel, draw, literal
 from modeling.problems.base import Problem, require_problem
-from modeling.reports.page import Page
-from modeling.reports.result import picard, violated_rows
-from modeling.solving.protocol import Status
-from modeling.solving.result import Result
+from modeling.protocol.solver import Status
+from wellposed.files.text import Location, write_text
+from wellposed.results import plots as drawing
+from wellposed.results.page import picard, violated_rows
+from wellposed.results.result import Result
+from wellposed.results.tables import as_text, frame_of, printable, row_of
 from wellposed.running.runs import Runs
 from wellposed.solving import default_rivals, limit_per_run, named
-from wellposed.tables import as_text, frame_of, printable, row_of
+from wellposed.views.page import Page
+from wellposed.views.style import COLOURS, Panel, draw, literal
 
 
 def compare(problem: Problem | str, solvers: Any = None, time_limit: float | None = None) -> "Comparison":

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from modeling import inputs
-from modeling.control.elliptic_model import EllipticModel
+import regularized
+from modeling.core import inputs
 from modeling.errors import InputError
 from modeling.problems.base import Problem, require_problem
-from modeling.solving.assessment import require_solver, run
-from modeling.solving.protocol import Solver, State, label
-from modeling.solving.result import Result
+from modeling.problems.elliptic.discretization import EllipticModel
+from modeling.protocol.solver import Solver, State, label
 from regularized.control.reduced_space import ReducedSpace
-from regularized.dual import DualRegularization
+from regularized.dual.solver import DualRegularization
 from regularized.feedback.solver import Feedback
+from wellposed.packages import explaining_shadows
+from wellposed.results.assessment import require_solver, run
+from wellposed.results.result import Result
 from wellposed.running.guard import needs_guard
 from wellposed.running.runs import Runs
 
@@ -57,18 +59,23 @@ def default_solver(problem: Problem) -> Solver:
 
 def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Solver]:
     """The baselines that suit the problem, then the stable methods: the default one, or all that apply."""
-    import wellposed as wp
+    with explaining_shadows():
+        from baselines import Cvxpy, LeastSquares, Pyomo
 
     form, own = problem.form, default_solver(problem)
-    solvers: list[Solver] = [wp.LeastSquares()] if form.fit else []
+    solvers: list[Solver] = [LeastSquares()] if form.fit else []
     if form.convex and (form.explicit or form.lifted):
-        solvers += [wp.Cvxpy(), *[wp.Cvxpy(formulation="residual")] * (noisy and form.row_count > 0)]
+        solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.row_count > 0)]
     if all_methods or not form.convex:
-        solvers.append(wp.Pyomo("highs" if form.quadratic and form.convex else _nonlinear_backend()))
+        solvers.append(Pyomo("highs" if form.quadratic and form.convex else _nonlinear_backend()))
     solvers.append(own)
     if all_methods:
-        others: list[Solver] = [DualRegularization(), wp.SequentialKuhnTucker(), wp.Fejer()] if form.convex else []
-        others += [wp.Uzawa(), wp.PenalizedGradient()] if isinstance(form.structure, EllipticModel) else []
+        others: list[Solver] = (
+            [DualRegularization(), regularized.SequentialKuhnTucker(), regularized.Fejer()] if form.convex else []
+        )
+        others += (
+            [regularized.Uzawa(), regularized.PenalizedGradient()] if isinstance(form.structure, EllipticModel) else []
+        )
         solvers += [solver for solver in (*others, Feedback()) if solver != own]
     return solvers
 

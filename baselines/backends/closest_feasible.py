@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from baselines.backends.formulations import reported
 from modeling.core.form import Form
 from modeling.core.operators import norm, peak
-from modeling.solving.optimality import free_part, row_errors
-from modeling.solving.protocol import Budget, Solution, Status, require, with_entries
+from modeling.protocol.optimality import free_part, row_errors
+from modeling.protocol.solver import Budget, Solution, Status, require, with_entries
 
 STATUSES = {
     "PROXQP_SOLVED": Status.SOLVED,

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from baselines.backends.formulations import FORMULATIONS, Slack, reported, sides, solve_with
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
 from modeling.errors import Unsupported
 from modeling.formulas.function import Formula
 from modeling.formulas.tree import ARITHMETIC, evaluate, leaves_and_names
-from modeling.solving.protocol import Budget, Solution, Status, check_settings, require
+from modeling.protocol.solver import Budget, Solution, Status, check_settings, require
 
 STATUSES = {
     "optimal": Status.SOLVED,

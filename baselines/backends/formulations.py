@@ -7,7 +7,7 @@ import numpy as np
 
 from modeling.core.form import Form
 from modeling.core.operators import Array
-from modeling.solving.protocol import Budget, Solution, Status, require, with_entries
+from modeling.protocol.solver import Budget, Solution, Status, require, with_entries
 
 FORMULATIONS = ("as-stated", "residual")
 
@@ -48,12 +48,14 @@ def solve_with(backend: Backend, formulation: str, form: Form, budget: Budget) -
 def _within_ball(form: Form, run: Callable[[Form, float], Solution]) -> Solution:
     """|violations| <= the noise's radius. With an inexact operator that radius depends on x, so it is refined."""
     length = form.data_norm(form.rhs) / (form.operator_norm or 1.0) if form.errors.operator else 0.0
-    radius = form.noise_radius(np.full(form.size, length / form.space.norm(np.ones(form.size)))) or form.errors.operator
+    radius = (
+        form.errors.radius(np.full(form.size, length / form.space.norm(np.ones(form.size)))) or form.errors.operator
+    )
     for _ in range(5 if form.errors.operator else 1):
         found, used = run(form, radius), radius
         if found.status is Status.LIMIT:
             break
-        radius = 4 * radius if found.x is None else form.noise_radius(found.x)
+        radius = 4 * radius if found.x is None else form.errors.radius(found.x)
         if not radius or abs(radius - used) <= 0.05 * used:
             break
     if found.x is not None and found.status.answered:

@@ -10,8 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from baselines.textbook.descent import Descent, has_rows, line_minimum, minimized, shown_value
 from modeling.core.form import Form
 from modeling.core.operators import Array, matrix_free
-from modeling.solving.iteration import traced
-from modeling.solving.protocol import Budget, Solution, State, require, require_convex
+from modeling.protocol.iteration import traced
+from modeling.protocol.solver import Budget, Solution, State, require, require_convex
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.textbook.descent import FAR, Descent, RanOff, minimized, require_no_rows
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import peak
-from modeling.solving.iteration import traced
-from modeling.solving.protocol import Budget, State, check_settings
+from modeling.protocol.iteration import traced
+from modeling.protocol.solver import Budget, State, check_settings
 
 
 @dataclass(frozen=True)

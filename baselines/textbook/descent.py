@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
 from modeling.core.operators import Array, norm, operator, peak
-from modeling.solving.iteration import iterate, traced
-from modeling.solving.optimality import free_part
-from modeling.solving.protocol import Budget, Solution, State, Status, check_settings, require, require_smooth
-from modeling.solving.start import starting_point
+from modeling.protocol.iteration import iterate, traced
+from modeling.protocol.optimality import free_part
+from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_smooth
+from modeling.protocol.start import starting_point
 
 FAR = 1e15
 

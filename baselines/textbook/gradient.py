@@ -7,11 +7,11 @@ import numpy as np
 from scipy.integrate import LSODA, RK45
 
 from baselines.textbook.descent import Descent, line_minimum
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
 from modeling.core.operators import Array, norm, peak
-from modeling.solving.protocol import check_settings
+from modeling.protocol.solver import check_settings
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import scipy.sparse as sp
 from scipy.optimize import lsq_linear
 
 from baselines.textbook.descent import FAR, Descent, RanOff, line_minimum
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function
 from modeling.core.operators import Array, Matrix, norm, peak
-from modeling.solving import optimality
-from modeling.solving.iteration import traced
-from modeling.solving.protocol import Budget, Solution, State, Status, check_settings, require, require_smooth
+from modeling.protocol import optimality
+from modeling.protocol.iteration import traced
+from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_smooth
 
 MAX_VARIABLES = 1000
 

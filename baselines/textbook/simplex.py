@@ -8,11 +8,11 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from baselines.textbook.descent import RanOff
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, peak
-from modeling.solving.iteration import iterate, traced
-from modeling.solving.protocol import Budget, Solution, State, Status, check_settings, require
+from modeling.protocol.iteration import iterate, traced
+from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require
 
 MAX_ROWS, MAX_COLUMNS = 1000, 20_000
 ZERO = 1e-9

@@ -6,11 +6,11 @@ import numpy as np
 
 from modeling.certificates import equations, programs
 from modeling.certificates.certificate import Claim
-from modeling.certificates.evidence import NO_EVIDENCE, Evidence
 from modeling.certificates.tolerances import Tolerances
 from modeling.certificates.verdict import Verdict
 from modeling.core.form import Form
-from modeling.solving.protocol import Solution, Status
+from modeling.protocol.evidence import NO_EVIDENCE, Evidence
+from modeling.protocol.solver import Solution, Status
 
 
 def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, peak
-from modeling.solving.optimality import active_rows, row_errors
+from modeling.protocol.optimality import active_rows, row_errors
 
 MAX_VARIABLES = 3000
 PROBES = (1e-1, 1e-2, 1e-3)

@@ -9,13 +9,13 @@ from scipy.sparse.linalg import lsqr
 
 from modeling.certificates import programs
 from modeling.certificates.certificate import Check, Claim, passed, worst
-from modeling.certificates.evidence import Evidence, Regularization
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import COSTS, NEAR, NOISE_MULTIPLE, PROOF, ROUNDING, Tolerances
 from modeling.certificates.verdict import Verdict
 from modeling.core.equilibration import blocks
-from modeling.core.form import Form
+from modeling.core.form import Form, Goal
 from modeling.core.operators import EPS, Array, matrix_free, norm, peak, scaled
+from modeling.protocol.evidence import Evidence, Regularization
 
 DENSE_ENTRIES = 500_000
 """A sparse matrix up to this size is tested as a dense one. A larger one gets Krylov steps, which see less."""
@@ -104,9 +104,9 @@ def least_squares(form: Form, given: Array, y: Array | None, tolerances: Toleran
         checks += _row_by_row(Point(form.as_exact(), x, tolerances), change, share)
     # Beside a large offset, a small share of the data can be far more than their scatter.
     least = form.data_norm(residual + change)
-    scatter = max(least, form.noise_radius(x))
-    if form.noise_radius(x) or least > PROOF * data:
-        allowed = scatter + (ROUNDING if form.noise_radius(x) else COSTS) * data
+    scatter = max(least, form.errors.radius(x))
+    if form.errors.radius(x) or least > PROOF * data:
+        allowed = scatter + (ROUNDING if form.errors.radius(x) else COSTS) * data
         checks.append(Check("a better fit, over the scatter", "", form.data_norm(change) / (allowed or 1.0), 1.0))
     verdict = Verdict(Claim.OPTIMUM, tuple(checks), x, y)
     if not verdict.holds:
@@ -164,7 +164,7 @@ def _shortest(form: Form, verdict: Verdict, tolerances: Tolerances, deadline: fl
     slope = norm(reduced * _movable(form, x, reduced) / form.space.roots) / (norm(gradient / form.space.roots) or 1.0)
     check = Check("a shorter solution", "", slope, 100 * tolerances.point)
     if not check.passed and not inside.all():
-        fitted = replace(form.as_exact().shifted(form.violations(x)), fit=False)
+        fitted = replace(form.as_exact().shifted(form.violations(x)), goal=Goal.MINIMIZE)
         found = programs.optimum(fitted, x, None, tolerances, deadline)
         if found.holds:
             check = found.checks[-2]._replace(check=check.check)
@@ -182,7 +182,7 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
             apart = form.space.norm(x - exact) / (form.space.norm(exact) or 1.0)
             checks.append(Check("distance from the regularized solution", "", apart, DISTANCE))
     misfit, data = form.data_norm(residual), form.data_norm(form.rhs)
-    stated = 0.0 if form.noise is None else form.noise_radius(x)
+    stated = 0.0 if form.noise is None else form.errors.radius(x)
     radius = max(stated, evidence.noise_radius or 0.0)
     against_noise = Check("misfit over the noise", "", misfit / (radius + 10 * PROOF * data or 1.0), NOISE_MULTIPLE)
     unexplained = Check("share of the data left unexplained", "", misfit / (data or 1.0), _significance(form))

@@ -75,7 +75,7 @@ class Face:
 
 def column_noise(point: Point, y: Array) -> Array:
     """Under entrywise noise, the most by which each entry of A'y can be wrong."""
-    errors = point.form.entry_errors
+    errors = point.form.errors.entries
     return np.zeros(len(point.x)) if errors is None else np.abs(y[: errors.shape[0]]) @ errors
 
 
@@ -84,7 +84,7 @@ def column_radius(point: Point, y: Array, with_costs: bool) -> float:
     form = point.form
     if not point.noisy_in_norm:
         return 0.0
-    return form.errors.operator * form.price_norm(y) + form.errors.objective * with_costs
+    return form.errors.operator * form.errors.dual_norm(y) + form.errors.objective * with_costs
 
 
 def column_check(check: str, point: Point, errors: Array, allowed: Array, terms: Array, radius: float) -> Check:
@@ -138,7 +138,7 @@ def _gap(face: Face, y: Array, reduced: Array, unexplained: Array, cleaning: Arr
     bends = 1.0 if point.hessian is None or not form.quadratic else np.abs(point.hessian.diagonal())
     vanishing = parts.column_sums(own_terms * ~face.negligible) == 0
     terms += np.where(vanishing, point.unit(parts.column_sums(point.costs + bends)), point.formula_unit)
-    effect = form.noise_effect(x, y) if point.noisy_in_norm else parts.row_sums(np.abs(y) * point.noise)
+    effect = form.errors.effect(x, y) if point.noisy_in_norm else parts.row_sums(np.abs(y) * point.noise)
     allowed = point.tolerances.point * terms + ROUNDING * parts.column_sums(point.costs * face.reach)
     allowed += 2 * NOISE_MULTIPLE * effect
     found = worst("gap", "variable", gap * (parts.column_sums(np.ones(len(x))) > 0), allowed, terms)

@@ -33,8 +33,8 @@ class Point:
             self.jacobian = sp.csr_array(form.jacobian(x))
             self.magnitudes = abs(self.jacobian)
         else:
-            self.jacobian = form.cached("entries", lambda: sp.csr_array(form.matrix))
-            self.magnitudes = form.cached("absolute entries", lambda: abs(self.jacobian))
+            self.jacobian = form.work.once("entries", lambda: sp.csr_array(form.matrix))
+            self.magnitudes = form.work.once("absolute entries", lambda: abs(self.jacobian))
         self.above, self.below = self.values - form.row_lower, form.row_upper - self.values
         self.sides = form.nearer_sides(self.values)
         self.terms = self.magnitudes @ np.abs(x) + np.abs(self.sides)
@@ -57,11 +57,11 @@ class Point:
         form = self.form
         if form.noise is None or form.exact:
             return np.zeros(form.row_count)
-        if form.entry_errors is not None:
-            return form.row_noise(self.x)
+        if form.errors.entries is not None:
+            return form.errors.by_row(self.x)
         if form.noise.kind == "gaussian":
             return np.broadcast_to(form.noise.sigma, form.row_count)
-        return form.noise_radius(self.x) / np.sqrt(form.weights)
+        return form.errors.radius(self.x) / np.sqrt(form.weights)
 
     @property
     def even_noise(self) -> Array:
@@ -71,7 +71,9 @@ class Point:
     @cached_property
     def noisy_in_norm(self) -> bool:
         noise = self.form.noise
-        return noise is not None and not noise.is_exact and noise.kind != "gaussian" and self.form.entry_errors is None
+        return (
+            noise is not None and not noise.is_exact and noise.kind != "gaussian" and self.form.errors.entries is None
+        )
 
     @cached_property
     def allowed(self) -> Array:
@@ -80,7 +82,7 @@ class Point:
 
     def rows_within(self, check: str, errors: Array) -> list[Check]:
         checks = [worst(check, "row", errors, self.allowed, self.terms)]
-        if self.noisy_in_norm and (radius := self.form.noise_radius(self.x)):
+        if self.noisy_in_norm and (radius := self.form.errors.radius(self.x)):
             beyond = np.maximum(errors - self.tolerances.rows * self.terms, 0.0)
             checks.append(Check(f"{check} in norm", "", self.form.data_norm(beyond) / radius, NOISE_MULTIPLE))
         return checks

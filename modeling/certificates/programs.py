@@ -9,15 +9,15 @@ from modeling.certificates import search
 from modeling.certificates.certificate import Check, Claim, passed, worst
 from modeling.certificates.conflict import farkas_checks, least_shift_check, least_shift_gap, leeway, shift_range
 from modeling.certificates.curvature import improvable
-from modeling.certificates.evidence import Evidence, Regularization
 from modeling.certificates.optimum import Face, optimality_checks
 from modeling.certificates.point import Point
 from modeling.certificates.ray import hessians, ray_checks
-from modeling.certificates.tolerances import LOOSEST, NEAR, PROOF, ROUNDING, Tolerances
+from modeling.certificates.tolerances import NEAR, PROOF, ROUNDING, Tolerances
 from modeling.certificates.verdict import Verdict
 from modeling.core.form import Form
 from modeling.core.functions import with_ridge
 from modeling.core.operators import Array
+from modeling.protocol.evidence import LOOSEST, Evidence, Regularization
 
 ROUGH_MULTIPLIERS = 1e-3
 """A solver's multipliers may be moved by this share of their worth, to make them balance the gradient."""
@@ -344,7 +344,7 @@ def ridged(form: Form, regularization: Regularization) -> Form:
     if not regularization.rho:
         return form
     objective = with_ridge(form.objective, 2 * regularization.rho * form.space.weights)
-    return replace(form, objective=objective, lifted=None)
+    return form.on_the_same_matrix(objective=objective)
 
 
 def penalized(form: Form, x: Array, y: Array, regularization: Regularization, tolerances: Tolerances) -> Verdict:

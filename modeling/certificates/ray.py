@@ -37,7 +37,7 @@ def recession_cone(form: Form) -> Form:
         row_upper=cone(form.row_upper),
         lower=cone(form.lower),
         upper=cone(form.upper),
-        noise=form.noise_in_the_matrix(),
+        noise=form.errors.without_the_sides(),
     )
 
 

@@ -26,8 +26,8 @@ AIM = 2 / 3
 def _column_errors(point: Point, share: float) -> Matrix:
     """How far the entries of A' may be moved: by a share of themselves, and by their noise."""
     errors, form = share * point.magnitudes, point.form
-    if form.entry_errors is not None:
-        noise = sp.vstack([sp.csr_array(form.entry_errors), sp.csr_array((len(form.curved), form.size))])
+    if form.errors.entries is not None:
+        noise = sp.vstack([sp.csr_array(form.errors.entries), sp.csr_array((len(form.curved), form.size))])
         errors = errors + NOISE_MULTIPLE * noise
     return sp.csr_array(AIM * errors.T)
 
@@ -114,9 +114,9 @@ def feasible_point(form: Form, start: Array, deadline: float) -> Array | None:
     linear, multiple = form.matrix.shape[0], AIM * NOISE_MULTIPLE
     soft, errors = multiple * ~form.hard[:linear], None
     low, high = form.row_lower[:linear], form.row_upper[:linear]
-    if form.entry_errors is not None:
-        errors = scaled(sp.csr_array(form.entry_errors), soft, np.ones(form.size))
-        low, high = low - soft * form.side_errors(low), high + soft * form.side_errors(high)
+    if form.errors.entries is not None:
+        errors = scaled(sp.csr_array(form.errors.entries), soft, np.ones(form.size))
+        low, high = low - soft * form.errors.of_values(low), high + soft * form.errors.of_values(high)
     elif not form.exact:
         room = soft * Point(form, start, Tolerances.proof()).even_noise[:linear]
         low, high = low - room, high + room

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 from modeling.core.form import Form
+from modeling.protocol.evidence import LOOSEST
 
 NOISE_MULTIPLE = 3.0
 """A row or a column may be off by this many times its own noise."""
 POINT = 1e-5
 """How far a point may be off unless its solver says otherwise: an optimum written to six digits still passes."""
-LOOSEST = 1e-4
-"""The most that a solver may state. First-order methods stop about here at their defaults."""
 COSTS = 1e-7
 """For reduced costs. An LP's multipliers do not depend on the last digits of x, so they can be held closer."""
 PROOF = 1e-9
@@ -36,7 +35,7 @@ class Tolerances:
         point = min(stated or POINT, LOOSEST)
         if form.noise is None or form.exact or form.fit:
             return cls(point, point)
-        level = min(form.noise.level or form.relative_noise, LOUDEST)
+        level = min(form.noise.level or form.errors.relative, LOUDEST)
         return cls(point, point if stated or not level else min(point, max(level, PROOF)), level)
 
     @classmethod

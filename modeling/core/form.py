@@ -1,26 +1,65 @@
 """The one form every problem lowers to and every solver works on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.core.draws import inexact_entries
+from modeling.core.error_bounds import ErrorBounds
 from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
-from modeling.core.operators import Array, Matrix, matrix_free, norm, spectral_norm
+from modeling.core.operators import Array, Matrix, matrix_free, spectral_norm
 from modeling.core.spaces import Space
 
+T = TypeVar("T")
 
-class ErrorBounds(NamedTuple):
-    """The noise as absolute bounds, in the form's norms."""
 
-    rhs: float
-    operator: float
-    objective: float
+class Goal(Enum):
+    MINIMIZE = auto()
+    MAXIMIZE = auto()
+    """The user's objective is the negative of the form's."""
+    FIT = auto()
+    """An equation: the objective is |x|^2, and rows that cannot hold are met in the least-squares sense."""
+
+
+class Discretization:
+    """A differential equation on its grid. A method that knows the subclass can use its fast solves."""
+
+
+class EliminatedStates(NamedTuple):
+    """x holds the controls alone, and each product with the form's operators solves for the states."""
+
+    lift: "Callable[[], Form] | None"
+    """Gives the same problem in sparse matrices, with the states as variables. None once the form has changed."""
+    discretization: Discretization | None = None
+
+
+class ExplicitStates(NamedTuple):
+    """x holds the controls and then the states."""
+
+    reduced: "Form"
+    """The form that this one was lifted from."""
+    dynamics: slice
+    """The rows that only define states. They carry no noise."""
+
+
+class OperatorWork:
+    """Norms, factors and other work on a matrix, shared by every form with that matrix and the same norms."""
+
+    def __init__(self) -> None:
+        self._done: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._done:
+            self._done[key] = compute()
+        return self._done[key]
+
+    def forget(self) -> None:
+        self._done.clear()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,32 +81,50 @@ class Form:
     hard: Array
     """Marks the rows that may not be violated."""
     noise: Noise | None
-    """None where it is unknown."""
+    """As it was declared; None where it is unknown. `errors` has what follows from it."""
     curved: tuple[Function, ...] = ()
-    fit: bool = False
-    """An equation: the objective is |x|^2, and rows that cannot hold are met in the least-squares sense."""
-    maximize: bool = False
-    """The user's objective is the negative of this one."""
-    reduced: "Form | None" = None
-    """The form that this one is the lifted statement of."""
-    dynamics: slice = field(default_factory=lambda: slice(0))
-    """The rows that only define states. They carry no noise."""
+    goal: Goal = Goal.MINIMIZE
+    states: EliminatedStates | ExplicitStates | None = None
     start: Array | None = None
     """Where a local method should begin, if the user said."""
-    lifted: Callable[[], "Form"] | None = None
-    """The same problem in sparse matrices, with the states as extra variables; see `lifting`."""
-    structure: Any = None
-    """What the problem class offers to solvers that know it, such as a fast Poisson solve."""
-    cache: dict[Any, Any] = field(default_factory=dict)
-    """Work on the operator, shared by every form with the same matrix and norms."""
+    uncorrected_rhs: Array | None = None
+    """`rhs` before a correction moved it."""
+    work: OperatorWork = field(default_factory=OperatorWork)
 
     def replace(self, **changes: Any) -> "Form":
-        return replace(self, **{"cache": {}, "lifted": None, "structure": None, **changes})
+        """Another problem. What was derived from this one does not carry over."""
+        states = self.states if isinstance(self.states, ExplicitStates) else None
+        return replace(self, **{"work": OperatorWork(), "states": states, "uncorrected_rhs": None, **changes})
 
-    def cached(self, key: Any, compute: Callable[[], Any]) -> Any:
-        if key not in self.cache:
-            self.cache[key] = compute()
-        return self.cache[key]
+    def on_the_same_matrix(self, **changes: Any) -> "Form":
+        """With other sides or another objective. The work on the matrix carries over, and a lifted form does not."""
+        states = self.states._replace(lift=None) if isinstance(self.states, EliminatedStates) else self.states
+        return replace(self, states=states, **changes)
+
+    @property
+    def fit(self) -> bool:
+        return self.goal is Goal.FIT
+
+    @property
+    def maximize(self) -> bool:
+        return self.goal is Goal.MAXIMIZE
+
+    @property
+    def lifted(self) -> "Callable[[], Form] | None":
+        return self.states.lift if isinstance(self.states, EliminatedStates) else None
+
+    @property
+    def structure(self) -> Discretization | None:
+        return self.states.discretization if isinstance(self.states, EliminatedStates) else None
+
+    @property
+    def reduced(self) -> "Form":
+        """The form in the user's own unknowns."""
+        return self.states.reduced if isinstance(self.states, ExplicitStates) else self
+
+    @cached_property
+    def errors(self) -> ErrorBounds:
+        return ErrorBounds(self, self.states.dynamics if isinstance(self.states, ExplicitStates) else slice(0))
 
     @property
     def size(self) -> int:
@@ -87,10 +144,10 @@ class Form:
         lower = np.where(np.isfinite(self.row_lower), self.row_lower, 0.0)
         return np.where(np.isfinite(self.row_upper), self.row_upper, lower)
 
-    @cached_property
+    @property
     def stated_rhs(self) -> Array:
         """`rhs` before any correction, whose rounding would blur the problem's scale."""
-        return self.rhs
+        return self.rhs if self.uncorrected_rhs is None else self.uncorrected_rhs
 
     @cached_property
     def bounded(self) -> bool:
@@ -137,6 +194,10 @@ class Form:
         """The same problem with `correction` added to both sides of each row."""
         return self._with_sides(self.row_lower + correction, self.row_upper + correction)
 
+    def widened(self, room: Array) -> "Form":
+        """The same problem with both sides of each row that is not hard moved out by `room`."""
+        return self._with_sides(self.row_lower - room * ~self.hard, self.row_upper + room * ~self.hard)
+
     def corrected_for(self, x: Array) -> "Form":
         """The rows that are not hard, shifted until x meets them. A side that moves takes the row's value exactly."""
         values = self.rows(x)
@@ -146,9 +207,7 @@ class Form:
         return self._with_sides(lower, upper)
 
     def _with_sides(self, row_lower: Array, row_upper: Array) -> "Form":
-        moved = replace(self, row_lower=row_lower, row_upper=row_upper, lifted=None)
-        moved.__dict__.update(errors=self.errors, stated_rhs=self.stated_rhs)
-        return moved
+        return self.on_the_same_matrix(row_lower=row_lower, row_upper=row_upper, uncorrected_rhs=self.stated_rhs)
 
     def stated_value(self, x: Array) -> float:
         """The objective with the user's sign."""
@@ -164,6 +223,11 @@ class Form:
     def excess(self, values: Array) -> Array:
         """How far each row's value lies above its upper side (positive) or below its lower side (negative)."""
         return values - np.minimum(np.maximum(values, self.row_lower), self.row_upper)
+
+    def nearer_sides(self, values: Array) -> Array:
+        """For each row, the side that its value is nearer to; zero if it has none."""
+        nearer = np.where(values - self.row_lower < self.row_upper - values, self.row_lower, self.row_upper)
+        return np.where(np.isfinite(nearer), nearer, 0.0)
 
     def violations(self, x: Array) -> Array:
         return self.excess(self.rows(x))
@@ -202,96 +266,10 @@ class Form:
     @property
     def standard(self) -> Matrix:
         """The linear rows as an operator between Euclidean spaces."""
-        return self.cached("standard", lambda: self.space.standard(self.matrix, self.weights[: self.matrix.shape[0]]))
+        return self.work.once(
+            "standard", lambda: self.space.standard(self.matrix, self.weights[: self.matrix.shape[0]])
+        )
 
     @property
     def operator_norm(self) -> float:
-        return float(self.cached("norm", lambda: spectral_norm(self.standard)))
-
-    @cached_property
-    def errors(self) -> ErrorBounds:
-        noise = self.noise or Noise.exact()
-        if noise.kind == "gaussian":
-            return ErrorBounds(self.data_norm(np.broadcast_to(noise.sigma, self.row_count)), 0.0, 0.0)
-        if noise.kind == "relative":
-            costs = self.objective.c if isinstance(self.objective, Quadratic) else np.zeros(self.size)
-            operator = noise.operator and noise.operator * self.operator_norm
-            return ErrorBounds(
-                noise.rhs * self.data_norm(self.rhs), operator, noise.objective * norm(costs / self.space.roots)
-            )
-        if noise.level:
-            entries = self.entry_errors
-            operator = (
-                noise.level * self.operator_norm
-                if entries is None
-                else spectral_norm(self.space.standard(entries, self.weights[: entries.shape[0]]))
-            )
-            return ErrorBounds(self.data_norm(self._entry_bounds(self.rhs)), operator, 0.0)
-        return ErrorBounds(noise.rhs, noise.operator, noise.objective)
-
-    @property
-    def relative_noise(self) -> float:
-        rhs, operator, _ = self.errors
-        return rhs / (self.data_norm(self.rhs) or np.inf) + (operator and operator / (self.operator_norm or np.inf))
-
-    @cached_property
-    def entry_errors(self) -> Matrix | None:
-        """Under entrywise noise, the bound on each coefficient's error; None where entries are not known."""
-        if self.noise is None or not self.noise.level or matrix_free(self.matrix):
-            return None
-        if not sp.issparse(self.matrix):
-            return self._entry_bounds(self.matrix)
-        bounds = sp.csr_array(self.matrix, copy=True)
-        bounds.data = self._entry_bounds(bounds.data)
-        return bounds
-
-    def _entry_bounds(self, values: Array) -> Array:
-        assert self.noise is not None
-        return self.noise.level * np.abs(values) * inexact_entries(self.noise, values)
-
-    def nearer_sides(self, values: Array) -> Array:
-        """For each row, the side that its value is nearer to; zero if it has none."""
-        nearer = np.where(values - self.row_lower < self.row_upper - values, self.row_lower, self.row_upper)
-        return np.where(np.isfinite(nearer), nearer, 0.0)
-
-    @cached_property
-    def _ranged(self) -> bool:
-        return bool((np.isfinite(self.row_lower) & np.isfinite(self.row_upper) & ~self.equality).any())
-
-    def side_errors(self, sides: Array) -> Array:
-        """Under entrywise noise, the bound on the error of each of these right-hand sides."""
-        return self._entry_bounds(np.where(np.isfinite(sides), sides, 0.0))
-
-    def row_noise(self, x: Array) -> Array:
-        """Under entrywise noise, the most by which each row can be wrong at x."""
-        assert self.entry_errors is not None
-        sides = self.nearer_sides(self.rows(x)) if self._ranged else self.rhs
-        return np.append(self.entry_errors @ np.abs(x), np.zeros(len(self.curved))) + self._entry_bounds(sides)
-
-    def widened(self, room: Array) -> "Form":
-        """The same problem with both sides of each row that is not hard moved out by `room`."""
-        return self._with_sides(self.row_lower - room * ~self.hard, self.row_upper + room * ~self.hard)
-
-    def noise_in_the_matrix(self) -> Noise:
-        """The noise without its part in the right-hand sides, which does not act on a direction."""
-        if self.noise is not None and self.noise.level:
-            return self.noise
-        return Noise.absolute(0.0, self.errors.operator, self.errors.objective)
-
-    def noise_radius(self, x: Array) -> float:
-        """The largest norm of violations at x that the noise explains."""
-        if self.entry_errors is not None:
-            return self.data_norm(self.row_noise(x))
-        return self.errors.rhs + (self.errors.operator and self.errors.operator * self.space.norm(x))
-
-    def noise_effect(self, x: Array, y: Array) -> float:
-        """The most by which the noise can move the Lagrangian at (x, y), and so, to first order, the optimum."""
-        if self.entry_errors is not None:
-            return float(np.abs(y) @ self.row_noise(x))
-        return self.price_norm(y) * self.noise_radius(x) + self.errors.objective * self.space.norm(x)
-
-    def price_norm(self, y: Array) -> float:
-        """The norm dual to `data_norm`, over the rows that carry noise."""
-        prices = y / np.sqrt(self.weights)
-        prices[self.dynamics] = 0
-        return norm(prices)
+        return float(self.work.once("norm", lambda: spectral_norm(self.standard)))

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.core.form import Form
+from modeling.core.form import ExplicitStates, Form
 from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, Matrix, diagonal
@@ -41,10 +41,9 @@ def lift(
         lower=np.append(form.lower, np.full(extra, -np.inf)),
         upper=np.append(form.upper, np.full(extra, np.inf)),
         space=Space(np.pad(form.space.weights, (0, extra))),
-        noise=form.noise and Noise.absolute(*form.errors),
-        dynamics=slice(linear, linear + len(drift)),
+        noise=form.noise and Noise.absolute(*form.errors.norms),
         start=None,
-        reduced=form,
+        states=ExplicitStates(form, slice(linear, linear + len(drift))),
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.errors import InputError, unknown
 
 DISTRIBUTIONS = ("uniform", "gaussian")

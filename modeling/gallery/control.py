@@ -6,19 +6,21 @@ from functools import partial
 import numpy as np
 from numpy import exp, pi, sin
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.noise import Noise
 from modeling.core.operators import peak
 from modeling.problems.base import Problem
-from modeling.problems.elliptic import EllipticControl
-from modeling.problems.heat import InverseHeat
-from modeling.problems.ode import OdeControl
+from modeling.problems.elliptic.discretization import EllipticModel
+from modeling.problems.elliptic.problem import EllipticControl
+from modeling.problems.heat.problem import InverseHeat
+from modeling.problems.ode.problem import OdeControl
 
 
 def elliptic(n: int = 60, r: float = 0.01, state_bound: float = 1.0) -> Problem:
     """No closed form is known. The truth is the fixed point of projected gradient steps, where r lets them reach it."""
     problem = EllipticControl(n, lambda x1, x2: 10 * (sin(pi * x1) + sin(pi * x2)), r, 1, state_bound)
     model = problem.form.structure
+    assert isinstance(model, EllipticModel)
     u, shift, pull, step = np.zeros(model.n**2), 0.0, model.solve(model.target), 2 / (model.mu**-2 + 2 * model.r)
     if model.h**2 * model.influence @ model.lower >= model.limit:
         return problem.replace(truth=model.lower)

@@ -12,12 +12,12 @@ import numpy as np
 from numpy import cos, exp, pi, sin
 from scipy.ndimage import gaussian_filter
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, operator
 from modeling.problems.base import Problem
 from modeling.problems.fredholm import Fredholm
-from modeling.problems.heat import InverseHeat
+from modeling.problems.heat.problem import InverseHeat
 from modeling.problems.linear_system import LinearSystem
 
 Interval = tuple[float, float]

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.problems.base import Problem
 from modeling.problems.linear_program import LinearProgram, QuadraticProgram
 from modeling.problems.nonlinear_program import NonlinearProgram

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import cloudpickle
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.draws import Draw
 from modeling.core.form import Form
 from modeling.core.noise import Noise

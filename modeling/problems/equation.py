@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.draws import Draw
-from modeling.core.form import Form
+from modeling.core.form import Form, Goal, OperatorWork
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, Matrix, diagonal
 from modeling.core.spaces import Space
@@ -19,18 +19,18 @@ class Operator:
 
     def __init__(self, matrix: Matrix, space: Space, data_weights: Array) -> None:
         self.matrix, self.space, self.data_weights = matrix, space, data_weights
-        self._caches: dict[bytes, dict[Any, Any]] = {}
+        self._work: dict[bytes, OperatorWork] = {}
         if space.diagonal:
             self.squared_norm = Quadratic(np.zeros(matrix.shape[1]), diagonal(2 * space.weights))
         else:
             factor = np.sqrt(2) * space.factor
             self.squared_norm = Quadratic(np.zeros(matrix.shape[1]), (factor.T @ factor).tocsr(), factor=factor)
 
-    def cache(self, weights: Array) -> dict[Any, Any]:
+    def work(self, weights: Array) -> OperatorWork:
         key = weights.tobytes()
-        if key not in self._caches and len(self._caches) >= 2:
-            self._caches.clear()
-        return self._caches.setdefault(key, {})
+        if key not in self._work and len(self._work) >= 2:
+            self._work.clear()
+        return self._work.setdefault(key, OperatorWork())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Operator, (self.matrix, self.space, self.data_weights)
@@ -78,8 +78,8 @@ class Equation(Problem):
             weights=weights,
             hard=np.zeros(len(weights), dtype=bool),
             noise=self.noise,
-            fit=True,
-            cache=operator.cache(weights),
+            goal=Goal.FIT,
+            work=operator.work(weights),
         )
 
     def _disturbed_parts(self, draw: Draw) -> tuple[Array, Operator]:

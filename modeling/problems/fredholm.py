@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.draws import Draw
 from modeling.core.operators import Array
 from modeling.core.spaces import Space, simpson_weights, trapezoid_weights

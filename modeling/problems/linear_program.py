@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.convexity import bends_down, nearest_semidefinite
 from modeling.core.draws import Draw
 from modeling.core.form import Form

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.draws import Draw
 from modeling.core.noise import Noise
 from modeling.core.operators import matrix_free

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.draws import Draw
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic

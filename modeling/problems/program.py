@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.convexity import bends_down
 from modeling.core.draws import Draw
-from modeling.core.form import Form
+from modeling.core.form import Form, Goal
 from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, Matrix
@@ -67,7 +67,7 @@ class Program(Problem):
         hessians = [
             part.P for part in (form.objective, *form.curved) if isinstance(part, Quadratic) and part.P is not None
         ]
-        if not form.convex or not form.cached("bends down", lambda: any(map(bends_down, hessians))):
+        if not form.convex or not form.work.once("bends down", lambda: any(map(bends_down, hessians))):
             return []
         return [
             "A quadratic term has slight negative curvature, which was taken for rounding. If it is real, a far better "
@@ -106,7 +106,7 @@ class Program(Problem):
             weights=weights,
             hard=hard,
             noise=self.noise or Noise.exact(),
-            maximize=maximize,
+            goal=Goal.MAXIMIZE if maximize else Goal.MINIMIZE,
         )
 
     def _disturbed_rows(self, draw: Draw, filled: bool = False) -> Rows:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from modeling.control.elliptic_model import EllipticModel
 from modeling.core.form import Form
 from modeling.core.operators import Array
-from modeling.solving.iteration import iterate
-from modeling.solving.protocol import Budget, Solution, State, Status, require
+from modeling.problems.elliptic.discretization import EllipticModel
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Budget, Solution, State, Status, require
 
 Process = Callable[[EllipticModel, Array], Iterator[State]]
 """From a model and a starting control."""
@@ -16,7 +16,8 @@ Process = Callable[[EllipticModel, Array], Iterator[State]]
 
 def run_process(form: Form, budget: Budget, process: Process, limit: int, two_grid: bool = False) -> Solution:
     require(isinstance(form.structure, EllipticModel), "it is a method for EllipticControl")
-    model: EllipticModel = form.structure
+    model = form.structure
+    assert isinstance(model, EllipticModel)
     least = float(form.rows(model.lower)[0])
     if least >= model.limit:
         # The integral rises with the control at every node, so only the lowest control comes nearest.

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.sparse.linalg import cg
 
-from modeling import inputs
-from modeling.control.elliptic_model import EllipticModel
-from modeling.control.ode_model import OdeModel
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, operator
-from modeling.solving import optimality
-from modeling.solving.iteration import iterate
-from modeling.solving.protocol import Budget, Solution, State, check_settings, require
-from regularized.accelerated import accelerated_steps
+from modeling.problems.elliptic.discretization import EllipticModel
+from modeling.problems.ode.discretization import OdeModel
+from modeling.protocol import optimality
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Budget, Solution, State, check_settings, require
 from regularized.control.elliptic import run_process
+from regularized.engines.accelerated import accelerated_steps
 
 TOLERANCE = 1e-11
 STRIDE = 30.0
@@ -45,6 +45,7 @@ class ReducedSpace:
 
 def _gradient_projection(form: Form, budget: Budget) -> Iterator[State]:
     """L-BFGS-B's curvature carries the steps most of the way; plain projected steps then meet the tolerance."""
+    assert isinstance(form.structure, OdeModel)
     f, h, u = form.objective, form.structure.h, form.clip(np.zeros(form.size))
     require(np.isfinite(level := f.value(u)), "the state blows up under the control nearest to zero; use Feedback")
     if not form.convex and not f.gradient(u).any():

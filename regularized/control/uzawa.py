@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from modeling import inputs
-from modeling.control.elliptic_model import EllipticModel
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm
-from modeling.solving.protocol import Budget, Solution, State, check_settings
+from modeling.problems.elliptic.discretization import EllipticModel
+from modeling.protocol.solver import Budget, Solution, State, check_settings
 from regularized.control.elliptic import run_process
 
 

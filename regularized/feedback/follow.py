@@ -7,13 +7,13 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from modeling.core.operators import Array, norm
-from modeling.solving import optimality
-from modeling.solving.iteration import iterate, traced
-from modeling.solving.protocol import Budget, Solution, State, Status
-from modeling.solving.start import starting_point
+from modeling.protocol import optimality
+from modeling.protocol.iteration import iterate, traced
+from modeling.protocol.solver import Budget, Solution, State, Status
+from modeling.protocol.start import starting_point
+from regularized.engines.interior_point.scaling import Scaled
+from regularized.engines.interior_point.stopping import begin
 from regularized.feedback.system import Root, System
-from regularized.programs.scaling import Scaled
-from regularized.programs.walk import begin
 
 NEWTON_STEPS = 60
 LEAST_TAU = 1e-14
@@ -106,7 +106,7 @@ class Follower:
                 x, y = form.clip(root.x), self.system.multipliers(tau, root)
                 rows = y[: form.row_count]
                 bias = float(np.abs(y[self.system.at] * self.system.values(x)).sum() + tau * self.system.pulled @ x**2)
-                noise = 0.0 if form.exact else form.noise_effect(x, rows)
+                noise = 0.0 if form.exact else form.errors.effect(x, rows)
                 last.update(tau=tau, uncertainty=None if form.exact else noise + 2 * bias)
                 yield self.state(tau, root, bias <= noise or max(optimality.residuals(form, x, rows)) <= 1e-8)
 

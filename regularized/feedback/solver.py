@@ -4,19 +4,19 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
-from modeling.solving.optimality import active_rows
-from modeling.solving.protocol import Budget, Solution, Status, check_settings, require_smooth, with_entries
-from regularized.equations.fit import with_estimated_noise
+from modeling.protocol.optimality import active_rows
+from modeling.protocol.solver import Budget, Solution, Status, check_settings, require_smooth, with_entries
+from regularized.engines.equations.fit import with_estimated_noise
+from regularized.engines.programs.balance import solve_noisy
+from regularized.engines.programs.exact import diagnosed, on_consistent_rows, solve_exact
+from regularized.engines.programs.local import local_minimum
+from regularized.engines.programs.rays import unbounded
+from regularized.engines.programs.row_by_row import mended
 from regularized.feedback.follow import Follower
 from regularized.feedback.functions import GRAPHS, graph_of
 from regularized.feedback.system import System
-from regularized.programs.balance import solve_noisy
-from regularized.programs.exact import diagnosed, on_consistent_rows, solve_exact
-from regularized.programs.local import local_minimum
-from regularized.programs.rays import unbounded
-from regularized.programs.row_by_row import mended
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ import scipy.sparse as sp
 
 from modeling.core.form import Form
 from modeling.core.operators import Array, Matrix, norm, peak
-from modeling.solving.protocol import State
+from modeling.protocol.solver import State
+from regularized.engines.interior_point.newton_system import UNDAMPED, NewtonSystem
 from regularized.feedback.functions import Graph
-from regularized.programs.newton import UNDAMPED, NewtonSystem
 
 
 class Root(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, matrix_free, norm, spectral_norm
-from modeling.solving.protocol import Budget, State
+from modeling.protocol.solver import Budget, State
 from regularized.fejer.step import Step
 
 WORK_BETWEEN_CHECKS = 20_000_000

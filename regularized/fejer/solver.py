@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.errors import InputError
-from modeling.solving.iteration import iterate
-from modeling.solving.protocol import Budget, Solution, Status, check_settings, require, require_convex
-from modeling.solving.start import starting_point
-from regularized.equations.fit import with_estimated_noise
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex
+from modeling.protocol.start import starting_point
+from regularized.engines.equations.fit import with_estimated_noise
+from regularized.engines.programs.exact import corrected
 from regularized.fejer import published
 from regularized.fejer.staged import least_violation, staged
 from regularized.fejer.step import Step
-from regularized.programs.exact import corrected
 
 DEFAULT_COUNT = 1000
 
@@ -89,5 +89,5 @@ class Fejer:
 
 def _count(form: Form) -> int:
     """About eps^(-1/2) for the relative error eps, so that k -> infinity and k eps -> 0."""
-    eps = form.relative_noise
+    eps = form.errors.relative
     return int(np.clip(10 * eps**-0.5, 10, 10 * DEFAULT_COUNT)) if eps else DEFAULT_COUNT

@@ -16,14 +16,14 @@ import scipy.sparse as sp
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import EPS, Array, matrix_free, norm, peak, scaled, spectral_norm
-from modeling.solving import optimality
-from modeling.solving.iteration import iterate
-from modeling.solving.protocol import Budget, Solution, State, Status
-from modeling.solving.start import starting_point
-from regularized.accelerated import accelerated_steps
+from modeling.protocol import optimality
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Budget, Solution, State, Status
+from modeling.protocol.start import starting_point
+from regularized.engines.accelerated import accelerated_steps
+from regularized.engines.programs.exact import RAN_OFF
+from regularized.engines.programs.row_by_row import mended
 from regularized.fejer.step import Step, csr_parts
-from regularized.programs.exact import RAN_OFF
-from regularized.programs.row_by_row import mended
 
 FALL, LEAST_EPS = 0.25, 1e-15
 COMPILED_WORK, PLAIN_STEPS = 3e9, 60_000
@@ -82,7 +82,7 @@ def least_violation(form: Form, budget: Budget) -> Solution:
 
     def within_noise(x: Array) -> bool:
         misfit = form.data_norm(form.violations(x))
-        return misfit <= 2 * form.noise_radius(x) or peak(optimality.row_errors(form, x)) <= 1e-8
+        return misfit <= 2 * form.errors.radius(x) or peak(optimality.row_errors(form, x)) <= 1e-8
 
     def states() -> Iterator[State]:
         for u, _, steps in relax(step, form.weights / size, 0.0, 0.0, start, start):
@@ -136,7 +136,7 @@ class Stages:
         if form.fit:
             return optimality.fits_noise(form, x)
         if not form.exact:
-            bias, noise = float(y @ form.violations(x)) + pull, form.noise_effect(x, y)
+            bias, noise = float(y @ form.violations(x)) + pull, form.errors.effect(x, y)
             self.uncertainty = 2 * (noise + bias)
             if bias <= noise:
                 return True

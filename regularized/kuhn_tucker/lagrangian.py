@@ -7,11 +7,11 @@ from scipy.sparse.linalg import splu
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic, semidefinite
 from modeling.core.operators import Array, matrix_free, norm, scaled, spectral_norm
-from modeling.solving.iteration import iterate
-from modeling.solving.protocol import Budget, require
-from modeling.solving.start import starting_point
-from regularized.accelerated import accelerated_steps
-from regularized.programs.scaling import Scaled
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Budget, require
+from modeling.protocol.start import starting_point
+from regularized.engines.accelerated import accelerated_steps
+from regularized.engines.interior_point.scaling import Scaled
 
 INNER_STEPS = 5000
 

@@ -6,20 +6,20 @@ from itertools import count
 
 import numpy as np
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm
 from modeling.errors import InputError
-from modeling.solving import optimality
-from modeling.solving.iteration import iterate
-from modeling.solving.protocol import Budget, Solution, State, Status, check_settings, require, require_convex
-from regularized.equations.fit import with_estimated_noise
+from modeling.protocol import optimality
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_convex
+from regularized.engines.equations.fit import with_estimated_noise
+from regularized.engines.interior_point.scaling import Scaled
+from regularized.engines.programs.effects import shapes
+from regularized.engines.programs.exact import on_consistent_rows
+from regularized.engines.programs.rays import unbounded
+from regularized.engines.programs.row_by_row import mended
 from regularized.kuhn_tucker.lagrangian import Lagrangian
-from regularized.programs.effects import shapes
-from regularized.programs.exact import on_consistent_rows
-from regularized.programs.rays import unbounded
-from regularized.programs.row_by_row import mended
-from regularized.programs.scaling import Scaled
 
 DEFAULT_STEPS = 50_000
 TOLERANCE = 1e-7
@@ -97,7 +97,7 @@ class SequentialKuhnTucker:
         return found if steps else mended(form, found, budget)
 
     def _theorem_steps(self, form: Form) -> int:
-        delta = self.delta or max(form.errors)
+        delta = self.delta or max(form.errors.norms)
         require(delta > 0, "the theorem's rule needs a noise above zero, or delta=")
         first = self.delta1 or (delta / relative if (relative := _relative_noise(form)) else 1.0)
         power = self.power or 1.5
@@ -140,12 +140,12 @@ def _admissible(form: Form, y: Array) -> Array:
 
 def _relative_noise(form: Form) -> float:
     if form.exact or form.fit or not form.explicit:
-        return form.relative_noise
+        return form.errors.relative
     return shapes(Scaled(form)).level
 
 
 def _uncertainty(form: Form, x: Array, y: Array) -> float:
-    return 2 * (form.noise_effect(x, y) + float(np.abs(y) @ np.abs(form.violations(x))))
+    return 2 * (form.errors.effect(x, y) + float(np.abs(y) @ np.abs(form.violations(x))))
 
 
 def _reached(lagrangian: Lagrangian, x: Array, y: Array, miss: Array) -> bool:
@@ -162,5 +162,5 @@ def _reached(lagrangian: Lagrangian, x: Array, y: Array, miss: Array) -> bool:
         return max(found) <= TOLERANCE
     drift = float(np.abs(lagrangian.pull * (x - lagrangian.centre)) @ np.abs(x)) if lagrangian.proximal else 0.0
     hard = (optimality.row_errors(form, x)[form.hard] <= 1e-6).all()
-    explained = float(np.abs(y) @ np.abs(miss)) + drift <= form.noise_effect(x, y)
-    return bool(hard) and explained and misfit <= form.noise_radius(x) + TOLERANCE * form.data_norm(form.rhs)
+    explained = float(np.abs(y) @ np.abs(miss)) + drift <= form.errors.effect(x, y)
+    return bool(hard) and explained and misfit <= form.errors.radius(x) + TOLERANCE * form.data_norm(form.rhs)

@@ -31,7 +31,9 @@ def test_a_claim_is_checked(claim, status, words):
 
 
 def test_a_constant_in_the_objective_hides_no_gap():
-    assert wp.solve(LP.replace(constant=1e9, upper=5), Claims([0, 3], [1.5, 0])).status == "inaccurate"
+    """The multipliers balance the gradient exactly, and the point is inside the rows that they price."""
+    result = wp.solve(LP.replace(constant=1e9), Claims([1.999, 1.999], [4 / 3, 1 / 3]))
+    assert result.status == "inaccurate" and list(result.certificate.table.query("measured > allowed").check) == ["gap"]
 
 
 def test_a_wrong_fit_is_caught():

@@ -9,8 +9,8 @@ from support import collection, needs_data
 import wellposed as wp
 from baselines.backends.l1_relaxation import highs_model
 from benchmarks import generated
-from modeling.certificates.evidence import Evidence, Regularization
-from modeling.solving.protocol import Budget
+from modeling.protocol.evidence import Evidence, Regularization
+from modeling.protocol.solver import Budget
 
 PLAN = wp.LinearProgram([2, 3], [[-1, -1], [1, 0]], [-10, 4], lower=0, row_names=["demand", "press"])
 CONFLICT = wp.LinearProgram([1, 1], [[1, 0], [-1, 0], [0, -1]], [5, -8, -2], lower=0)

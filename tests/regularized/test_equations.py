@@ -9,8 +9,8 @@ from scipy.sparse.linalg import aslinearoperator
 from support import DATA, needs_data
 
 import wellposed as wp
-from regularized.equations import factors
-from regularized.equations.rules import RULES
+from regularized.engines.equations import factors
+from regularized.engines.equations.rules import RULES
 
 CLASSICS = ["shaw", "phillips", "baart", "foxgood", "gravity", "deriv2"]
 SYSTEMS = ["2x2-1", "2x2-2", "5x5-1", "5x5-2", "5x5-3"]
@@ -126,7 +126,7 @@ def test_the_measured_decay(noise):
     assert 21.5e-3 < np.exp(result.x @ np.log(s) / result.x.sum()) < 23.5e-3
     assert result.violation / np.sqrt(len(times)) < 0.086
     assert (result.x > 0).sum() > 100, "the spectrum is broad, not a few spikes"
-    assert noise is None or "stated noise" in result.message
+    assert noise is None or "in line with the stated noise" in result.message
 
 
 @needs_data

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from support import by_cvxpy, collection, miss, needs_data, random_program
 
 import wellposed as wp
-from modeling.solving.protocol import Budget
-from regularized.programs.conic import by_clarabel
+from modeling.protocol.solver import Budget
+from regularized.engines.programs.second_opinions import by_clarabel
 
 BOTH = pytest.mark.parametrize("solver", [None, wp.Feedback()], ids=repr)
 

@@ -4,8 +4,8 @@ import pytest
 from support import ROOT
 
 import wellposed as wp
-from modeling.files.points import read_point
-from modeling.solving.result import with_margin
+from wellposed.cli.points import read_point
+from wellposed.results.record import with_margin
 
 PLAN = wp.LinearProgram([2, 3], [[-1, -1]], [-10], [[1, 0]], [4.5], lower=0, names=["=own", "7"], row_names=["a", "b"])
 

@@ -5,9 +5,10 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from modeling.solving.protocol import Status
-from modeling.solving.result import Result, with_margin
-from wellposed.tables import as_text, printable
+from modeling.protocol.solver import Status
+from wellposed.results.record import with_margin
+from wellposed.results.result import Result
+from wellposed.results.tables import as_text, printable
 
 LISTED = 10
 

@@ -8,14 +8,15 @@ from typing import Any
 import wellposed as wp
 from modeling import gallery as problems
 from modeling.errors import InputError
-from modeling.files.notation import noise_of, settings_of, value_of
-from modeling.files.points import read_point
-from modeling.files.saving import result_record, to_json
-from modeling.files.text import as_path, suffix, write_text
 from modeling.problems.base import Problem
 from wellposed.cli.advice import advice
+from wellposed.cli.points import read_point
 from wellposed.cli.sources import problem_of, solver_of
-from wellposed.tables import ANSWERED, printable, save_csv
+from wellposed.files.notation import noise_of, settings_of, value_of
+from wellposed.files.records import to_json
+from wellposed.files.text import as_path, suffix, write_text
+from wellposed.results.saving import result_record
+from wellposed.results.tables import ANSWERED, printable, save_csv
 
 PICTURES = (".png", ".svg", ".pdf")
 RESULT_FILES = (".json", ".csv", ".mps", ".qps", ".html", *PICTURES)

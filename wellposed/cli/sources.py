@@ -10,10 +10,11 @@ import wellposed as wp
 from modeling import gallery
 from modeling.core.noise import Noise
 from modeling.errors import InputError, unknown
-from modeling.files import arrays
-from modeling.files.notation import array_at, construct, settings_of, spaced, value_of
+from modeling.exports import homes
 from modeling.problems.base import Problem
-from modeling.solving.protocol import Solver
+from modeling.protocol.solver import Solver
+from wellposed.files import arrays
+from wellposed.files.notation import array_at, construct, settings_of, spaced, value_of
 
 ALIASES = {"dual": "DualRegularization", "skt": "SequentialKuhnTucker", "l1": "L1Relaxation"}
 BACKENDS = {"clarabel": "cvxpy:CLARABEL", "osqp": "cvxpy:OSQP", "scs": "cvxpy:SCS", "highs": "pyomo:highs"}
@@ -72,8 +73,8 @@ def _measurement(
 def solver_of(text: str) -> Solver:
     """From a class's name in any spelling, with its settings: "tikhonov:rule=gcv", "cvxpy:OSQP,residual"."""
     name, values, keywords = settings_of(BACKENDS.get(text.lower(), text).replace("(", ":").rstrip(")"))
-    homes = {name: home for name, home in wp._HOMES.items() if home.startswith(("baselines", "regularized"))}
-    spelt = {re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): name for name in homes}
+    solvers = homes("baselines") | homes("regularized")
+    spelt = {re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): name for name in solvers}
     known = {key.replace("-", ""): name for key, name in (spelt | ALIASES).items()}
     if (key := re.sub("[-_ ]", "", name.lower())) not in known:
         raise unknown("solver", name, spelt)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from modeling.core.operators import Array
-from modeling.files.text import Location, write_text
-from modeling.plots.style import COLOURS
-from modeling.reports.page import templates
-from modeling.solving.result import Result
+from wellposed.files.text import Location, write_text
+from wellposed.results.result import Result
+from wellposed.views.page import templates
+from wellposed.views.style import COLOURS
 
 LEFT, RIGHT, TOP, BOTTOM = 62, 445, 14, 262
 """The plotting area within a picture of 470 by 310."""

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
-from modeling.solving.protocol import Solution, Status
+from modeling.protocol.solver import Solution, Status
 from wellposed.running.messages import pack, receive, send
 
 OWN_CODE = ("regularized.", "baselines.textbook.", "baselines.least_squares")

@@ -5,9 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from modeling.problems.base import Problem
-from modeling.solving.assessment import assess, run
-from modeling.solving.protocol import Solution, Solver
-from modeling.solving.result import Result
+from modeling.protocol.solver import Solution, Solver
+from wellposed.results.assessment import assess, run
+from wellposed.results.result import Result
 from wellposed.running.guard import Guard, needs_guard, prepare
 
 

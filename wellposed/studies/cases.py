@@ -13,9 +13,9 @@ from modeling.core.draws import Draw
 from modeling.core.noise import Noise
 from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
-from modeling.files.notation import noise_of
 from modeling.problems.base import Problem, require_problem
-from modeling.solving.protocol import Solver
+from modeling.protocol.solver import Solver
+from wellposed.files.notation import noise_of
 from wellposed.solving import solve
 
 TRUTH = "the declared truth"

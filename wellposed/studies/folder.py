@@ -15,10 +15,10 @@ import numpy as np
 
 from modeling.core.operators import matrix_free
 from modeling.errors import InputError
-from modeling.files.saving import floats, plain, read_json, to_json
-from modeling.files.text import Location, as_path, write_text
 from modeling.problems.base import Problem
-from modeling.solving.start import starting_point
+from modeling.protocol.start import starting_point
+from wellposed.files.records import floats, plain, read_json, to_json
+from wellposed.files.text import Location, as_path, write_text
 from wellposed.studies.plan import Plan
 
 FORMAT, VERSION = "wellposed-study", 1

@@ -9,11 +9,11 @@ import numpy as np
 
 from modeling.core.noise import Noise
 from modeling.problems.base import Problem, require_problem
-from modeling.solving.assessment import assess, run
-from modeling.solving.protocol import Solution, Solver
-from modeling.solving.result import Result
+from modeling.protocol.solver import Solution, Solver
+from wellposed.results.assessment import assess, run
+from wellposed.results.result import Result
+from wellposed.results.tables import row_of
 from wellposed.running.guard import prepare
-from wellposed.tables import row_of
 
 KEPT_DRAWS, KEPT_NUMBERS = 200, 100_000
 """For each case, level and solver, the solutions of the first draws are kept, up to these limits."""

@@ -8,12 +8,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from modeling import inputs
+from modeling.core import inputs
 from modeling.core.noise import Noise
 from modeling.errors import InputError
-from modeling.files.saving import layout_record, plain
-from modeling.files.text import Location
-from modeling.reports.result import picard_data
+from wellposed.files.records import plain
+from wellposed.files.text import Location
+from wellposed.results.page import picard_data
+from wellposed.results.saving import layout_record
 from wellposed.solving import default_rivals, default_solver, limit_per_run, named, solve
 from wellposed.studies import dispatch
 from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, TRUTH, Sweep, noise_maker, with_reference
@@ -82,7 +83,7 @@ def _cases(sweep: Sweep, solvers: Any, levels: Any, noise: Any, limit: float) ->
         problem, reference, own, _ = known[id(declared)]
         single = noise if isinstance(noise, Noise) else own if noise is None and reference != TRUTH else None
         if levels is None and single is not None:
-            sizes, noises = [single.level or problem.replace(noise=single).form.relative_noise], [single]
+            sizes, noises = [single.level or problem.replace(noise=single).form.errors.relative], [single]
         else:
             sizes = inputs.vector("levels", DEFAULT_LEVELS if levels is None else levels).tolist()
             if min(sizes) < 0 or len(set(sizes)) < len(sizes):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from modeling.core.operators import Array
-from wellposed.tables import ANSWERED
+from wellposed.results.tables import ANSWERED
 
 RESAMPLES = 400
 HUGE, TINY = 1e150, 1e-16

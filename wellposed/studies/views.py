@@ -1,23 +1,20 @@
 """The panels that show a study."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from modeling.files.saving import floats, layout_from
-from modeling.plots import result as drawing
-from modeling.plots.style import COLOURS, Panel, legend, literal, look
-from modeling.reports.page import shown
-from modeling.reports.result import picard_panel
 from wellposed.comparing import times
-from wellposed.tables import ANSWERED
-
-if TYPE_CHECKING:
-    from wellposed.studies.outcome import Study
+from wellposed.files.records import floats
+from wellposed.results import plots as drawing
+from wellposed.results.page import picard_panel
+from wellposed.results.saving import layout_from
+from wellposed.results.tables import ANSWERED
+from wellposed.studies.record import StudyRecord
+from wellposed.views.page import shown
+from wellposed.views.style import COLOURS, Panel, legend, literal, look
 
 PHRASES = {
     "converges": "converges",
@@ -39,11 +36,11 @@ def series_name(keys: list[str], values: tuple[Any, ...]) -> str:
     )
 
 
-def sizes(study: Study, rows: pd.DataFrame) -> Any:
+def sizes(study: StudyRecord, rows: pd.DataFrame) -> Any:
     return rows["level"].map(dict(zip(study._about["levels"], study._about["sizes"]))).to_numpy()
 
 
-def main_panels(study: Study) -> dict[str, Panel]:
+def main_panels(study: StudyRecord) -> dict[str, Panel]:
     about, summary = study._about, study._summary
     found: dict[str, Panel] = {}
     swept = list(study._swept.values())
@@ -70,7 +67,7 @@ def main_panels(study: Study) -> dict[str, Panel]:
     return found or {"Times": partial(times, study.table)}
 
 
-def further_panels(study: Study) -> dict[str, Panel]:
+def further_panels(study: StudyRecord) -> dict[str, Panel]:
     found: dict[str, Panel] = {}
     curves = [run for run in study._records if "curve" in run]
     if curves:
@@ -81,7 +78,7 @@ def further_panels(study: Study) -> dict[str, Panel]:
     return found | {"Times": partial(times, study.table)}
 
 
-def violated_rows(study: Study) -> pd.DataFrame:
+def violated_rows(study: StudyRecord) -> pd.DataFrame:
     rows = [
         {"solver": run["solver"], "level": study._about["levels"][run["run"][1]], "name": name, "change": change}
         for run in study._records
@@ -90,7 +87,7 @@ def violated_rows(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows[:40])
 
 
-def _errors(study: Study, across: str, keys: list[str], axes: Any) -> None:
+def _errors(study: StudyRecord, across: str, keys: list[str], axes: Any) -> None:
     """Medians, with bands from the 10th to the 90th percentile. Crosses above the plot mark runs with no answer."""
     crossed = 0
     for i, (key, rows) in enumerate(study._summary.groupby(keys, sort=False, dropna=False)):

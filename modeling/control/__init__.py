@@ -1,1 +1,0 @@
-"""Discretized differential equations, each with its exact adjoint."""

@@ -1,1 +1,0 @@
-"""Problems from models written in other packages."""

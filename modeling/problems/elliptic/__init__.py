@@ -1,0 +1,1 @@
+"""Elliptic control: the problem class and its discretization."""

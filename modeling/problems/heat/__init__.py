@@ -1,0 +1,1 @@
+"""The heat equation backwards: the problem class and its discretization."""

@@ -1,0 +1,1 @@
+"""What a solver is given and returns, and what every iteration shares."""

@@ -1,1 +1,0 @@
-"""What solvers share: their protocol, the iteration driver, the assessment and the result."""

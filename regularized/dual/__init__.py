@@ -1,0 +1,1 @@
+"""Sumin's dual regularization, and Tikhonov's method."""

@@ -1,0 +1,1 @@
+"""The numerical engines that the named methods share."""

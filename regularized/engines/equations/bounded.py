@@ -1,0 +1,184 @@
+"""The regularized path inside a box."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+
+from modeling.core.operators import EPS, Array, norm
+from modeling.protocol.iteration import iterate
+from modeling.protocol.solver import Status
+from regularized.engines.accelerated import accelerated_steps
+from regularized.engines.equations.factors import Factors, complete_factors, svd
+from regularized.engines.equations.paths import Measures, Path, filter_factors
+
+CONTINUATION = 30.0
+GRADIENT_STEPS = 100_000
+
+
+def bounded(path: Path) -> "BoundedPath":
+    factors = complete_factors(path.form)
+    return GradientPath(path) if factors is None else ActiveSetPath(path, factors)
+
+
+class BoundedPath(Path, ABC):
+    points_per_decade = 3
+
+    def __init__(self, free: Path) -> None:
+        super().__init__(free.form, free.rhs, free.spectrum, free.budget)
+        self.free = free
+        self._solved: dict[float, Array] = {}
+
+    @abstractmethod
+    def _solve(self, alpha: float, start: Array) -> Array: ...
+
+    @abstractmethod
+    def _sensitivity(self, alpha: float, x: Array) -> tuple[float, float, float]:
+        """The drift and the two traces, with the variables at their bounds held there."""
+
+    def point(self, alpha: float) -> Array:
+        if alpha not in self._solved:
+            self._solved[alpha] = self._solve(alpha, self._start(alpha))
+        return self._solved[alpha]
+
+    def _start(self, alpha: float) -> Array:
+        above = [known for known in self._solved if known > alpha]
+        return self._solved[min(above)] if above else self.form.clip(self.free.point(alpha))
+
+    def measures(self, alphas: Array) -> Measures:
+        rows = []
+        for alpha in alphas[::-1]:
+            x = self.point(alpha)
+            rows.append((norm(self.residual(alpha)), self.form.space.norm(x), *self._sensitivity(alpha, x)))
+        return Measures(*np.array(rows[::-1]).T)
+
+    def _inside(self, x: Array) -> Array:
+        return (x > self.form.lower) & (x < self.form.upper)
+
+
+class ActiveSetPath(BoundedPath):
+    """Stark and Parker's bounded least squares, with projected searches so that many bounds change in a step."""
+
+    def __init__(self, free: Path, factors: Factors) -> None:
+        super().__init__(free)
+        self.matrix = self.form.space.restore(factors.values[:, None] * factors.right)
+        self.data = factors.left.T @ self.rhs
+
+    @cached_property
+    def _metric(self) -> Array:
+        return self.form.space.restore(np.eye(self.form.size))
+
+    def _start(self, alpha: float) -> Array:
+        # The active set moves little between neighbouring alphas, so walk down to a small one.
+        nearest = min((known for known in self._solved if known > alpha), default=1e-2 * self.spectrum.top**2)
+        if nearest > CONTINUATION * alpha * 1.001:
+            return self.point(CONTINUATION * alpha)
+        return super()._start(alpha)
+
+    def _solve(self, alpha: float, start: Array) -> Array:
+        form, x = self.form, start
+        free, best = self._inside(x), np.inf
+        for _ in range(50 + 10 * form.size):
+            self.budget.check()
+            target = self._face_minimizer(alpha, x, free)
+            if (target != form.clip(target)).any():
+                x, free = self._search(alpha, x, target, free)
+                continue
+            x, value = target, self._value(alpha, target)
+            residual, factor = self.matrix @ x - self.data, form.space.factor
+            gradient = self.matrix.T @ residual + alpha * (factor.T @ (factor @ x))
+            rounding = 4 * EPS * norm(self.data) * self._column_norms
+            leaving = ~free & np.where(x <= form.lower, gradient < -rounding, gradient > rounding)
+            leaving &= form.lower < form.upper
+            if not leaving.any() or value >= best:
+                return x
+            free, best = free | leaving, value
+        self.converged = False
+        return x
+
+    @cached_property
+    def _column_norms(self) -> Array:
+        return np.linalg.norm(self.matrix, axis=0)
+
+    def _value(self, alpha: float, x: Array) -> float:
+        return norm(self.matrix @ x - self.data) ** 2 + alpha * self.form.space.norm(x) ** 2
+
+    def _face_minimizer(self, alpha: float, x: Array, free: Array) -> Array:
+        target = np.where(free, 0.0, x)
+        if not free.any() or not len(self.data):
+            return target
+        data, space = self.data - self.matrix @ target, self.form.space
+        if space.diagonal:
+            target[free] = _ridge(self.matrix[:, free] / space.roots[free], data, alpha) / space.roots[free]
+        else:
+            stacked = np.vstack([self.matrix[:, free], np.sqrt(alpha) * self._metric[:, free]])
+            target[free] = _least_squares(stacked, np.append(data, -np.sqrt(alpha) * (self._metric @ target)))
+        return target
+
+    def _search(self, alpha: float, x: Array, target: Array, free: Array) -> tuple[Array, Array]:
+        """The best of the first bound on the way to `target` and some projected points beyond it."""
+        form, direction = self.form, target - x
+        wall = np.where(direction > 0, form.upper, form.lower)
+        reach = np.where(direction != 0, (wall - x) / np.where(direction != 0, direction, 1), np.inf)
+        steps = [reach.min(), *(step for step in 0.25 ** np.arange(8) if step > reach.min())]
+        points = [np.where(reach <= step, wall, form.clip(x + step * direction)) for step in steps]
+        best = int(np.argmin([self._value(alpha, point) for point in points]))
+        return points[best], free & (reach > steps[best])
+
+    def _sensitivity(self, alpha: float, x: Array) -> tuple[float, float, float]:
+        free, space = self._inside(x), self.form.space
+        if not free.any() or not len(self.data):
+            return 0.0, 0.0, 0.0
+        if space.diagonal:
+            columns, z = self.matrix[:, free] / space.roots[free], (space.roots * x)[free]
+        else:
+            basis, triangle = np.linalg.qr(self._metric[:, free])
+            columns, z = (
+                la.solve_triangular(triangle, self.matrix[:, free].T, trans="T").T,
+                basis.T @ (self._metric @ x),
+            )
+        _, values, right = svd(columns)
+        filters = filter_factors(values, np.array([alpha]))[0]
+        return norm(z - (filters * (right @ z)) @ right), float(filters.sum()), float(filters @ filters)
+
+
+def _ridge(matrix: Array, data: Array, alpha: float) -> Array:
+    """The minimizer of |matrix z - data|^2 + alpha |z|^2, by QR on the shorter side."""
+    rows, columns = matrix.shape
+    if rows >= columns:
+        return _least_squares(np.vstack([matrix, np.sqrt(alpha) * np.eye(columns)]), np.pad(data, (0, columns)))
+    basis, triangle = la.qr(np.vstack([matrix.T, np.sqrt(alpha) * np.eye(rows)]), mode="economic", check_finite=False)
+    return basis[:columns] @ la.solve_triangular(triangle, data, trans="T", check_finite=False)
+
+
+def _least_squares(matrix: Array, data: Array) -> Array:
+    rotated, triangle = la.qr_multiply(matrix, data, mode="right")
+    return la.solve_triangular(triangle, rotated, check_finite=False)
+
+
+class GradientPath(BoundedPath):
+    """Accelerated projected gradient, for operators too large to factor."""
+
+    points_per_decade = 1
+
+    def _solve(self, alpha: float, start: Array) -> Array:
+        form, roots = self.form, self.form.space.roots
+        matrix, lower, upper = form.standard, roots * form.lower, roots * form.upper
+        floor = 1e-12 * norm(matrix.T @ self.rhs)
+        steps = accelerated_steps(
+            gradient=lambda z: matrix.T @ (matrix @ z - self.rhs) + alpha * z,
+            project=lambda z: np.clip(z, lower, upper),
+            start=roots * start,
+            lipschitz=1.02 * form.operator_norm**2 + alpha,
+            small=lambda z, slope: slope <= max(1e-6 * alpha * norm(z), floor),
+        )
+        found = iterate(steps, self.budget, GRADIENT_STEPS)
+        self.converged = found.status is Status.SOLVED
+        return start if found.x is None else form.clip(found.x / roots)
+
+    def _sensitivity(self, alpha: float, x: Array) -> tuple[float, float, float]:
+        # The traces are the free path's, shared out over the variables that are off their bounds.
+        share, free = self._inside(x).mean(), self.free.measures(np.array([alpha]))
+        drift = self.form.space.norm(self.point(1.5 * alpha) - x) / np.log(1.5)
+        return drift, share * free.trace[0], share * free.trace_of_square[0]

@@ -1,0 +1,1 @@
+"""The regularized primal-dual interior-point method behind both DualRegularization and Feedback."""

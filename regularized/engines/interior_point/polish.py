@@ -1,0 +1,168 @@
+"""The last steps to the exact optimum of an LP or a convex QP, on its active set.
+
+An interior-point method drives one measure of error to zero, so a part of the model that is small beside the rest
+stays unfinished. Here each row and each column is brought to the rounding of its own terms. A point with a guessed
+active set is optimal for data that are off by its residuals; Newton's steps take those away, and a ratio test changes
+the set on the way. That is the parametric active-set method of Best, and of Ferreau, Bock and Diehl.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from modeling.core.operators import EPS, Array, peak
+from modeling.protocol.solver import Budget
+from regularized.engines.interior_point.newton_system import STURDY, UNDAMPED, NewtonSystem
+from regularized.engines.interior_point.scaling import Scaled
+
+SETTLED = 64 * EPS
+"""A residual below this share of its terms is rounding, and drives no step."""
+CANCELLED = 1e-7
+"""An entry that a step shrinks to this share of itself is zero. If not, the next step brings it back."""
+NOISE_OF_A_SOLVE = 1e-14
+"""Entries of a step below this share of the largest are rounding."""
+PROXIMAL, LEAST_PROXIMAL = 1e-11, 1e-22
+"""The diagonal that keeps the system regular. It falls where it hides a small but true singular value."""
+NULL = 1e-12
+"""A direction that changes the residuals by less than this share of its terms is a ray of the face."""
+WORK = 30_000
+"""Steps times unknowns. A large program gets few steps, since each may need a factorization."""
+
+
+class Step(NamedTuple):
+    """Changes of the variables and the rows' values, and of the multipliers of both."""
+
+    v: Array
+    z: Array
+
+
+class ActiveSet:
+    """v holds the variables and then the rows' values. z, their multipliers, is positive at a lower side."""
+
+    def __init__(self, scaled: Scaled, x: Array, y: Array) -> None:
+        self.scaled, self.n = scaled, len(x)
+        self.H, self.A = scaled.matrices(x, y)
+        self.At, self.sizes = self.A.T, (abs(self.H), abs(self.A), abs(self.A).T)
+        self.lower, self.upper = np.append(scaled.lower, scaled.row_lower), np.append(scaled.upper, scaled.row_upper)
+        self.fixed = self.lower == self.upper
+        v, z = np.append(x, scaled.values(x)[1]), np.append(scaled.slope(x, y), -y)
+        self.side = np.where(
+            self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
+        )
+        self.proximal, self.most_steps = PROXIMAL, int(np.clip(WORK / (len(v) + 1), 10, 20 + 5 * len(v)))
+        self._system: NewtonSystem | None = None
+        self._settle(x, y, rounding=EPS)
+
+    def _settle(self, x: Array, y: Array, rounding: float = SETTLED) -> None:
+        """Put what is held on its side, give each multiplier its sign, and measure what is left over."""
+        n, (H, A, At) = self.n, self.sizes
+        sides = np.where(self.side > 0, self.lower, self.upper)
+        self.x = x = np.where(self.side[:n], sides[:n], np.clip(x, self.lower[:n], self.upper[:n]))
+        self.y = y = y * (self.fixed[n:] | (self.side[n:] * y < 0))
+        rows, slope = self.scaled.values(x)[1], self.scaled.slope(x, y)
+        values = np.where(self.side[n:], sides[n:], np.clip(rows, self.lower[n:], self.upper[n:]))
+        self.v, self.z = np.append(x, values), np.append(slope * (self.side[:n] * slope > 0), -y)
+        residual = np.append(slope - self.z[:n], rows - values)
+        self.terms = np.append(
+            np.abs(self.scaled.costs) + H @ np.abs(x) + At @ np.abs(y), A @ np.abs(x) + np.abs(values)
+        )
+        self.residual = residual * (np.abs(residual) > rounding * self.terms)
+
+    def _solve(self, residual: Array) -> Array:
+        n, moving = self.n, self._moving
+        if self._system is None:
+            free, held = np.flatnonzero(moving[:n]), np.flatnonzero(moving[n:])
+            hessian = self.H[free][:, free] if self.H.nnz else sp.csr_array((len(free), len(free)))
+            self._system = NewtonSystem(
+                hessian, self.A[held][:, free], STURDY if self.proximal == PROXIMAL else UNDAMPED
+            )
+            self._system.factor(np.full(len(free), self.proximal), np.full(len(held), self.proximal))
+        move, right = np.zeros(len(moving)), -residual[moving]
+        if right.any():
+            move[moving] = self._system.solve(right, NOISE_OF_A_SOLVE * peak(right))
+        return move * (np.abs(move) > NOISE_OF_A_SOLVE * peak(move))
+
+    def _step(self, move: Array, residual: Array) -> Step:
+        n, (H, A, At) = self.n, self.sizes
+        dx, dy = move[:n], move[n:]
+        rows, slope = self.A @ dx + residual[n:], self.H @ dx + self.At @ dy + residual[:n]
+        rows *= (self.side[n:] == 0) & (np.abs(rows) > PROXIMAL * (A @ np.abs(dx)))
+        slope *= (self.side[:n] != 0) & (np.abs(slope) > PROXIMAL * (H @ np.abs(dx) + At @ np.abs(dy)))
+        return Step(np.append(dx, rows), np.append(slope, -dy))
+
+    def _ratios(self, step: Step) -> Array:
+        """The length at which each value meets a side, or each multiplier reaches zero."""
+        room = np.where(self.side, self.side * self.z, np.where(step.v > 0, self.upper - self.v, self.v - self.lower))
+        speed = np.where(self.side, -self.side * step.z * ~self.fixed, np.abs(step.v))
+        return np.divide(room, speed, out=np.full(len(room), np.inf), where=speed > 0)
+
+    def _take(self, step: Step, longest: float) -> bool:
+        """False if nothing ends the step."""
+        n, ratios = self.n, self._ratios(step)
+        first = int(np.argmin(ratios))
+        if longest == 1 and np.count_nonzero(ratios < 1) > self.most_steps:
+            return False  # The guess is too far off to be mended one change at a time.
+        length = min(float(ratios[first]), longest)
+        if not np.isfinite(length):
+            return False
+        if length < longest * (1 - CANCELLED):
+            self.side[first] = 0 if self.side[first] else -np.sign(step.v[first])
+            self._system = None
+        move = length * np.append(step.v[:n], -step.z[n:])
+        point = np.append(self.x, self.y) + move
+        point *= np.abs(point) > CANCELLED * np.abs(move)
+        self._settle(point[:n], point[n:])
+        return True
+
+    def advance(self) -> bool:
+        """One step. False if there is none to take."""
+        n, move = self.n, self._solve(self.residual)
+        if not np.isfinite(move).all():
+            return False
+        # The proximal term has soaked up the residual where the face is flat, or where its rows conflict.
+        soaked = self.proximal * np.append(move[:n], -move[n:])
+        if peak(soaked) < 0.1 * peak(self.residual * (move != 0)) or not move.any():
+            return self._take(self._step(move, self.residual), 1.0)
+        ray = self._solve(-soaked)
+        primal = peak(ray[:n]) > peak(ray[n:])
+        ray[slice(n, None) if primal else slice(n)] = 0.0
+        if not self._is_null(ray):
+            if self.proximal <= LEAST_PROXIMAL:
+                return False
+            self.proximal, self._system = self.proximal * 1e-4, None
+            return True
+        gain = float(self.residual @ ray) * (-1 if primal else 1)
+        return gain > SETTLED * self.terms @ np.abs(ray) and self._take(self._step(ray, 0 * ray), np.inf)
+
+    def _is_null(self, ray: Array) -> bool:
+        (H, A, At), dx, dy = self.sizes, ray[: self.n], ray[self.n :]
+        image = np.append(self.H @ dx + self.At @ dy, self.A @ dx) * self._moving
+        return peak(image) <= NULL * peak(np.append(H @ np.abs(dx) + At @ np.abs(dy), A @ np.abs(dx)) * self._moving)
+
+    @property
+    def _moving(self) -> Array:
+        return np.append(self.side[: self.n] == 0, self.side[self.n :] != 0)
+
+    def drop_residue(self) -> None:
+        """Zero what is rounding beside the largest entry. Steps restore any that was more."""
+        x, y = (part * (np.abs(part) > NOISE_OF_A_SOLVE * max(peak(part), 1.0)) for part in (self.x, self.y))
+        self._settle(x, y)
+
+
+def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array, Array]:
+    """From a point and multipliers that are nearly optimal, in the user's units."""
+    face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
+    cleanings = 2
+    for step in range(face.most_steps):
+        if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * max(peak(face.terms), 1.0):
+            cleanings -= 1
+            face.drop_residue()
+        if not (face.residual.any() and face.advance()) and step:
+            break
+        budget.check()
+    x, side = form.clip(scaled.point(face.x)), face.side[: face.n]
+    x[scaled.free] = np.where(
+        side, np.where(side > 0, form.lower[scaled.free], form.upper[scaled.free]), x[scaled.free]
+    )
+    return x + 0.0, scaled.multipliers(face.y) + 0.0

@@ -1,0 +1,34 @@
+"""The solvers ask the checker, so that they can try another route while an answer would be refused."""
+
+from dataclasses import replace
+
+from modeling.certificates.checker import verify
+from modeling.core.form import Form, Goal
+from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.interior_point.polish import polished
+from regularized.engines.interior_point.scaling import Scaled
+
+STRICT = 1e-11
+"""A polished optimum holds to rounding. One that holds less well may hide a bare conflict or a faint ray."""
+
+
+def certified(form: Form, found: Solution, budget: Budget, tolerance: float | None = None) -> Solution | None:
+    """The claim, with the point and the multipliers that bear it out; None if it does not hold."""
+    if found.x is None and found.status.answered:
+        return None
+    verdict = verify(
+        replace(form, goal=Goal.MINIMIZE) if form.fit else form,
+        found.with_evidence(tolerance=tolerance),
+        budget.deadline,
+    )
+    if not verdict.holds:
+        return None
+    return found.replace(x=verdict.x, multipliers=verdict.multipliers).with_evidence(tolerance=None)
+
+
+def polish(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
+    """For an LP or a convex QP: the point finished on its active set, as a claim that is yet to be tested."""
+    if found.x is None or found.multipliers is None:
+        return found
+    x, y = polished(scaled, found.x, found.multipliers, budget)
+    return found.replace(x=x, multipliers=y, status=Status.SOLVED)

@@ -1,1 +1,0 @@
-"""Regularized least squares: factor the operator once, then choose the parameter."""

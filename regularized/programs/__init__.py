@@ -1,1 +1,0 @@
-"""Regularized interior-point machinery for programs."""

@@ -1,0 +1,1 @@
+"""File formats: tables, arrays, programs and problem files."""

@@ -1,0 +1,113 @@
+"""Problems from files: TOML for every class; MPS, QPS and LP for programs."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from modeling.core.noise import Noise
+from modeling.errors import InputError, unknown
+from modeling.problems.base import Problem
+from modeling.problems.elliptic.problem import EllipticControl
+from modeling.problems.fredholm import Fredholm
+from modeling.problems.heat.problem import InverseHeat
+from modeling.problems.linear_program import LinearProgram, QuadraticProgram
+from modeling.problems.linear_system import LinearSystem
+from modeling.problems.nonlinear_program import NonlinearProgram
+from modeling.problems.ode.problem import OdeControl
+from wellposed.files import arrays, mps
+from wellposed.files.notation import NOISES, array_at, construct, noise_of, spaced
+from wellposed.files.text import Location, as_path, read_text, suffix
+
+VERSION = 1
+CLASSES: dict[str, Callable[..., Problem]] = {
+    kind.__name__: kind
+    for kind in (
+        LinearSystem,
+        Fredholm,
+        InverseHeat,
+        LinearProgram,
+        QuadraticProgram,
+        NonlinearProgram,
+        EllipticControl,
+        OdeControl,
+    )
+}
+VECTORS = ("b", "data", "x", "s", "final", "c", "b_ub", "b_lb", "b_eq", "lower", "upper", "weights", "sigma")
+BOUNDS = ("lower", "upper", "b_ub", "b_lb", "control_bound")
+WORDS = ("name", "names", "row_names", "hard", "variables", "controls", "constraints", "minimize", "maximize")
+
+
+def read(path: Location, **changes: Any) -> Problem:
+    """The problem in a .toml, .mps, .qps or .lp file, gzipped or not. `changes`, such as noise=, replace its own."""
+    # The noise goes in first, since it decides whether a Hessian counts as semidefinite.
+    kind, noise = suffix(path), changes.get("noise")
+    if kind == ".toml":
+        problem = _read_toml(as_path(path), noise)
+    elif kind in mps.SUFFIXES:
+        problem = mps.read_program(path, noise)
+    else:
+        hint = " For a table of numbers, use read_array, or --kernel, or --matrix and --rhs." * (
+            kind in arrays.SUFFIXES
+        )
+        raise InputError(f"{path}: a problem file's name ends in .toml, .mps, .qps or .lp.{hint}")
+    return problem.replace(**changes) if changes else problem
+
+
+def _read_toml(path: Path, noise: Noise | None) -> Problem:
+    text = read_text(path)
+    try:
+        entries = tomllib.loads(text)
+        return _declared(entries, path, noise)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _declared(entries: dict[str, Any], path: Path, noise: Noise | None) -> Problem:
+    for key, example in (("version", VERSION), ("problem", '"LinearSystem"')):
+        if key not in entries:
+            misspelt = (error for name in entries if (error := unknown("key", name, [key])).suggestion)
+            raise next(misspelt, InputError(f"it needs a line such as {key} = {example}."))
+    version, kind = entries.pop("version"), str(entries.pop("problem"))
+    if str(version) != str(VERSION):
+        raise InputError(f"it has version {version!r}, and this release reads version {VERSION}. Upgrade wellposed.")
+    make = {name.lower(): make for name, make in CLASSES.items()}.get(kind.lower().replace("-", "").replace("_", ""))
+    if make is None:
+        raise unknown("problem", kind, CLASSES)
+    given = {key: value if key in WORDS else _resolved(key, value, path.parent) for key, value in entries.items()}
+    if "noise" in given:
+        given["noise"] = _noise(given["noise"])
+    if noise is not None:
+        given["noise"] = noise
+    return construct(kind, make, [], {"name": path.stem, **given})
+
+
+def _resolved(key: str, value: Any, folder: Path) -> Any:
+    """Files and grids, wherever they stand in a value, as arrays."""
+    options = {"vector": key in VECTORS, "infinite": key in BOUNDS}
+    if isinstance(value, str) and any(suffix(part) in arrays.SUFFIXES for part in (value, value.rpartition(":")[0])):
+        return array_at(value.replace("\\", "/"), folder, **options)
+    if isinstance(value, list):
+        return [entry if isinstance(entry, int | float) else _resolved(key, entry, folder) for entry in value]
+    if not isinstance(value, dict):
+        return value
+
+    def from_file(file: Any, column: Any = None, name: Any = None, decimal: Any = None) -> Any:
+        path = folder / as_path(str(file).replace("\\", "/"))
+        return arrays.read_array(path, name, column=column, decimal=decimal, **options)
+
+    if value.keys() & {"file", "column"}:
+        return construct(key, from_file, [], value)
+    if len(value.keys() & {"start", "stop", "points"}) > 1:
+        return construct(key, spaced, [], value)
+    return {name: _resolved(name, entry, folder) for name, entry in value.items()}
+
+
+def _noise(given: Any) -> Noise:
+    if isinstance(given, str):
+        return noise_of(given)
+    if not isinstance(given, dict) or given.get("kind") not in NOISES:
+        raise InputError(f'noise must be text such as "entrywise:1e-6", or a table whose kind is one of {NOISES}.')
+    return construct("noise", getattr(Noise, given.pop("kind")), [], given)

@@ -1,0 +1,1 @@
+"""CVXPY and Pyomo models as problems."""

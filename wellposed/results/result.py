@@ -1,0 +1,44 @@
+"""What a user gets back: a record with its views. They load on first use, as pandas and Matplotlib are slow to."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wellposed.files.text import Location, write_text
+from wellposed.results import saving
+from wellposed.results.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(Record):
+    """A checked answer, in the user's units. Entries of `details` can also be read as attributes."""
+
+    def save(self, path: Location) -> Path:
+        """Write .json (everything; `load_result` reads it), .csv (the point) or .mps (the corrected program)."""
+        return saving.save_result(self, path)
+
+    def plot(self, path: Location | None = None) -> Figure:
+        """Draw the solution, and the rule's curve or the history. Saves the figure if given a path."""
+        from wellposed.results import plots
+        from wellposed.views import style
+
+        return style.draw(plots.panels(self), path, f"{self.layout.title}: {self.status}")
+
+    def report(self, path: Location) -> Path:
+        """Write one HTML page that needs no network."""
+        from wellposed.results.page import result_page
+
+        return write_text(path, result_page(self).html())
+
+    def _repr_html_(self) -> str:
+        from wellposed.results.page import result_page
+
+        return result_page(self, pictures=False).fragment()
+
+
+def load_result(path: Location) -> Result:
+    """A result that was saved as JSON. It has everything but the problem itself."""
+    return Result(**saving.read_fields(path))

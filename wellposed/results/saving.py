@@ -1,0 +1,101 @@
+"""Results to JSON and back, to CSV, and as a corrected MPS file."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modeling.certificates.certificate import Certificate, Check, Claim
+from modeling.errors import InputError
+from modeling.problems.base import Block, Layout
+from modeling.protocol.solver import Status
+from wellposed.files.mps_writer import mps_text
+from wellposed.files.records import floats, read_json, to_json, write_csv
+from wellposed.files.text import Location, suffix, write_text
+from wellposed.results.record import Record
+
+FORMAT, VERSION = "wellposed-result", 1
+ARRAYS = ("x", "multipliers", "residuals", "correction")
+NUMBERS = ("objective", "violation", "error", "uncertainty", "parameter")
+
+
+def layout_record(layout: Layout) -> dict[str, Any]:
+    return {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
+
+
+def layout_from(record: dict[str, Any]) -> Layout:
+    parts: dict[str, Any] = {name: record[name] and tuple(record[name]) for name in ("names", "row_names", "shape")}
+    parts |= {name: floats(record[name]) for name in ("grid", "truth")}
+    blocks = {
+        name: Block(np.array(at, dtype=int), keys and [tuple(key) if isinstance(key, list) else key for key in keys])
+        for name, (at, keys) in record["blocks"].items()
+    }
+    turned = None if record["turned"] is None else np.array(record["turned"], dtype=bool)
+    return Layout(record["title"], turned=turned, blocks=blocks, **parts)
+
+
+def result_record(result: Record) -> dict[str, Any]:
+    fields = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
+    del fields["problem"]
+    if (certificate := result.certificate) is not None:
+        checks = [one._asdict() for one in certificate.checks]
+        fields["certificate"] = {"claim": certificate.claim, "holds": certificate.holds, "checks": checks}
+    return {"format": FORMAT, "version": VERSION, **fields, "layout": layout_record(result.layout)}
+
+
+def _certificate(record: dict[str, Any]) -> Certificate:
+    rows = (
+        (one["check"], one["where"], *floats([one["measured"], one["allowed"]]).tolist()) for one in record["checks"]
+    )
+    return Certificate(Claim(record["claim"]), tuple(Check(*row) for row in rows))
+
+
+def read_fields(path: Location) -> dict[str, Any]:
+    record = read_json(path, FORMAT, VERSION)
+    try:
+        parts = {
+            name: record[name] for name in ("message", "solver", "iterations", "seconds", "backend_status", "rule")
+        }
+        parts |= {name: floats(record[name]) for name in ARRAYS}
+        parts |= {name: None if record[name] is None else float(record[name]) for name in NUMBERS}
+        parts |= {
+            f"_{name}": {key: _column(values) for key, values in record[name].items()} for name in ("history", "curve")
+        }
+        details = {
+            key: _column(value) if isinstance(value, list) else value for key, value in record["details"].items()
+        }
+        if record.get("certificate") is not None:
+            parts |= {"certificate": _certificate(record["certificate"]), "warnings": list(record["warnings"])}
+        active = None if record["active"] is None else np.array(record["active"], dtype=bool)
+        layout = layout_from(record["layout"])
+        return parts | {"status": Status(record["status"]), "active": active, "details": details, "layout": layout}
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: {error!r}.") from None
+
+
+def _column(values: list[Any]) -> Any:
+    found = np.array(values)
+    try:
+        return found if found.dtype.kind in "bif" else floats(values)
+    except ValueError:
+        return found
+
+
+def save_result(result: Record, path: Location) -> Path:
+    kind, layout = suffix(path), result.layout
+    if kind not in (".json", ".csv", ".mps", ".qps") or str(path).lower().endswith(".gz"):
+        raise InputError(f"{path}: a result is saved as .json, .csv or .mps.")
+    if kind == ".json":
+        return write_text(path, to_json(result_record(result)) + "\n")
+    if result.x is None:
+        raise InputError(f"{path} was not written: the result is {result.status}, with no point. Save it as .json.")
+    if kind != ".csv":
+        program = result.corrected_problem()
+        if not program.form.quadratic:
+            raise InputError(f"{path} was not written: MPS files hold linear rows only. Save it as .json.")
+        return write_text(path, mps_text(program))
+    columns: dict[str, Any] = {"name": layout.labels(len(result.x))}
+    if layout.grid is not None and len(layout.grid) == len(result.x):
+        columns = {"grid": layout.grid.tolist()}
+    return write_csv(path, [*columns, "value"], zip(*columns.values(), result.x.tolist()))
