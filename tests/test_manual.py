@@ -27,7 +27,7 @@ def scratch(tmp_path, monkeypatch):
 def test_the_page_s_code_runs_and_its_links_lead_somewhere(page):
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        assert language in ("python", "sh", "toml")
+        assert language in ("python", "sh", "toml", "text")
         if language == "python":
             exec(code, names)
         elif language == "toml":
@@ -45,3 +45,14 @@ def test_the_page_s_code_runs_and_its_links_lead_somewhere(page):
 def test_the_example_runs(script, capsys):
     runpy.run_path(str(script))
     assert "solved" in capsys.readouterr().out
+
+
+def test_the_architecture_page_names_files_that_exist():
+    sources = [
+        path.as_posix() for top in ("modeling", "regularized", "wellposed") for path in (ROOT / top).rglob("*.py")
+    ]
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text("utf-8"))
+    assert len(named) > 20
+    assert not [
+        name for name in named if not (ROOT / name).exists() and not any(s.endswith(f"/{name}") for s in sources)
+    ]

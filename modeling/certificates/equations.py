@@ -26,8 +26,10 @@ NULL, CLEAR = 1e-14, 1e-6
 """A null space is plain to see if no singular value lies between these shares of the largest."""
 DISTANCE = 1e-3
 """How far, for its size, a point may provably be from the regularized problem's solution."""
-MOST_UNEXPLAINED, HELD = 0.3, 0.1
+MOST_UNEXPLAINED, HELD = 0.3, 0.03
 """Shares of the data that bounds may keep from being fitted, and of that misfit which regularizing may add."""
+MOST_MISFIT = 10.0
+"""Times the noise. A stated noise leaves out the model's own error, so up to this a misfit only brings a warning."""
 SIGNIFICANT = 9.0
 """A fit explains something if it takes this many variances of one sample off the data's squared norm."""
 
@@ -203,7 +205,7 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
             free = (x > form.lower) & (x < form.upper)
             within = _reducible(form, residual, free), _better_fit(form, x, residual, form.weights)
             gain = max(map(form.data_norm, within)) / (radius + 10 * PROOF * data + HELD * misfit)
-        against_noise = Check("misfit beyond the least, over the noise", "", gain, NOISE_MULTIPLE)
+        against_noise = Check("misfit beyond the least, over the noise", "", gain, MOST_MISFIT)
     if form.noise is not None and form.noise.kind != "gaussian" and form.errors.rhs >= data:
         verdict = Verdict(Claim.REGULARIZED, (*checks, against_noise, unexplained.shown_only()), x, y)
         return verdict.warned("The stated noise is as large as the data, so even x = 0 fits. Check the noise.")
@@ -212,6 +214,8 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
         return verdict.warned(
             f"The bounds hold the misfit at {misfit / radius:.3g} times the noise. Check them, and for an offset."
         )
+    if not stated and against_noise.measured > NOISE_MULTIPLE and verdict.holds:
+        return verdict.warned(f"The misfit is {misfit / radius:.3g} times the estimated noise. Try another rule.")
     if stated and misfit > stated * (1 + 2 / np.sqrt(form.row_count)) and verdict.holds:
         return verdict.warned(
             f"The misfit is {misfit / stated:.3g} times the stated noise. Check the noise, and the model."

@@ -12,9 +12,9 @@ from modeling.protocol.solver import Budget, Solution, Status, check_settings, r
 from regularized.engines.equations.fit import fit
 from regularized.engines.equations.rules import check_alpha_or_rule, rule_name
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.interior_point.stopping import begin, walk
-from regularized.engines.programs.balance import solve_noisy
+from regularized.engines.interior_point.stopping import follow_central_path, start_path
 from regularized.engines.programs.exact import diagnosed, solve_exact
+from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 
 PROGRAM_RULES = ("balance", "discrepancy", "generalized-discrepancy")
@@ -69,9 +69,11 @@ class DualRegularization:
 
     def _at_alpha(self, form: Form, alpha: float, budget: Budget) -> Solution:
         scaled = Scaled(form)
-        path = begin(scaled, *scaled.regularization(2 * (self.rho or 0) * form.space.weights, 2 * alpha / form.weights))
+        path = start_path(
+            scaled, *scaled.regularization(2 * (self.rho or 0) * form.space.weights, 2 * alpha / form.weights)
+        )
         path.centre = np.zeros(path.n)
-        found = walk(path, budget, goal=1e-12)
+        found = follow_central_path(path, budget, tolerance=1e-12)
         if found.status is Status.INACCURATE:
             return unbounded(form.as_exact(), budget) or found
         message = found.message or "The regularized problem was solved at the given alpha."

@@ -12,7 +12,7 @@ from modeling.protocol.iteration import iterate, traced
 from modeling.protocol.solver import Budget, Solution, State, Status
 from modeling.protocol.start import starting_point
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.interior_point.stopping import begin
+from regularized.engines.interior_point.stopping import start_path
 from regularized.feedback.system import Root, System
 
 NEWTON_STEPS = 60
@@ -48,7 +48,7 @@ class Follower:
         scaled = Scaled(form)
         low, high = np.isfinite(form.lower), np.isfinite(form.upper)
         bounds = 1.0 * low + high
-        path = begin(scaled, *scaled.regularization(tau * (bounds + self.system.pulled), tau / form.weights))
+        path = start_path(scaled, *scaled.regularization(tau * (bounds + self.system.pulled), tau / form.weights))
         path.centre = scaled.coordinates(
             (np.where(low, form.lower, 0) + np.where(high, form.upper, 0)) / bounds.clip(1)
         )
@@ -57,7 +57,7 @@ class Follower:
             path.advance(mu)
             self.budget.check()
             self._uncounted += 1
-            if not path.errors(mu)[2] > 1e-3 * mu:
+            if not path.errors(mu).gap > 1e-3 * mu:
                 break
         guesses = (path.answer(), (starting_point(form), np.zeros(form.row_count)))
         return next(filter(None, (self.correct(tau, self.system.root_from(*guess)) for guess in guesses)), None)

@@ -9,9 +9,10 @@ from modeling.core.form import Form
 from modeling.protocol.optimality import active_rows
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require_smooth, with_entries
 from regularized.engines.equations.fit import with_estimated_noise
-from regularized.engines.programs.balance import solve_noisy
-from regularized.engines.programs.exact import diagnosed, on_consistent_rows, solve_exact
+from regularized.engines.programs.corrected import on_consistent_rows
+from regularized.engines.programs.exact import diagnosed, solve_exact
 from regularized.engines.programs.local import local_minimum
+from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 from regularized.engines.programs.row_by_row import mended
 from regularized.feedback.follow import Follower

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from modeling.core.form import Form
 from modeling.core.operators import Array, Matrix, norm, peak
 from modeling.protocol.solver import State
-from regularized.engines.interior_point.newton_system import UNDAMPED, NewtonSystem
+from regularized.engines.interior_point.newton_system import ACCURATE, NewtonSystem
 from regularized.feedback.functions import Graph
 
 
@@ -72,7 +72,7 @@ class System:
             rows = sp.vstack([sp.csr_array(form.jacobian(root.x)), sp.eye_array(form.size)], format="csr")
             jacobian = sp.csr_array(rows[self.at] * self.sign[:, None])
             hessian = form.lagrangian_hessian(root.x, self.multipliers(tau, root)[: form.row_count])
-            self._newton = NewtonSystem(hessian, jacobian, UNDAMPED), jacobian
+            self._newton = NewtonSystem(hessian, jacobian, ACCURATE), jacobian
         return self._newton
 
     def newton_steps(self, tau: float, root: Root, reached: list[Root]) -> Iterator[State]:

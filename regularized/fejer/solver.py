@@ -13,7 +13,7 @@ from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex
 from modeling.protocol.start import starting_point
 from regularized.engines.equations.fit import with_estimated_noise
-from regularized.engines.programs.exact import corrected
+from regularized.engines.programs.corrected import corrected
 from regularized.fejer import published
 from regularized.fejer.staged import least_violation, staged
 from regularized.fejer.step import Step

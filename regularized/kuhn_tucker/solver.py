@@ -15,8 +15,8 @@ from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_convex
 from regularized.engines.equations.fit import with_estimated_noise
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.effects import shapes
-from regularized.engines.programs.exact import on_consistent_rows
+from regularized.engines.programs.corrected import on_consistent_rows
+from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.programs.rays import unbounded
 from regularized.engines.programs.row_by_row import mended
 from regularized.kuhn_tucker.lagrangian import Lagrangian
@@ -141,7 +141,7 @@ def _admissible(form: Form, y: Array) -> Array:
 def _relative_noise(form: Form) -> float:
     if form.exact or form.fit or not form.explicit:
         return form.errors.relative
-    return shapes(Scaled(form)).level
+    return scaled_noise(Scaled(form)).level
 
 
 def _uncertainty(form: Form, x: Array, y: Array) -> float:

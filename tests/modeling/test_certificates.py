@@ -67,7 +67,7 @@ SPOILT = [
     (OPEN, Says(None, "unbounded", ray=[0, 1, 0]), "noise and rounding over the gain"),
     (OPEN.replace(upper=9), Says(None, "unbounded", ray=[1, 1, 0]), "ray keeps the bounds"),
     (FIT, tikhonov(0.01, claimed=0.02), "gradient of the regularized problem"),
-    (FIT, tikhonov(2), "misfit beyond the least, over the noise"),
+    (FIT, tikhonov(9), "misfit beyond the least, over the noise"),
 ]
 
 

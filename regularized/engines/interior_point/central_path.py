@@ -1,11 +1,14 @@
-"""The doubly regularized central path, and Newton's step on it.
+"""The regularized central path of an LP or a convex QP, and Mehrotra's predictor-corrector step along it.
 
-    grad f + J'y - bound multipliers + (R + tie mu) x = 0
-    rows(x) - slacks - (D + tie mu) y = 0
-    gap * bound multiplier = mu, for each finite bound of a variable or a slack
+In scaled units, with a slack s for each row and v = (x, s), a point of the path solves
 
-With R = D = 0 these are the feedback equations in the scaled units, and a solution exists for every mu > 0.
-R and D are Tikhonov's and Sumin's regularizations, which stay as mu tends to 0.
+    grad f(x) + J'y - (bound multipliers) + (R + TIE mu) (x - centre) = 0        dual residual
+    rows(x) - s - (D + TIE mu) y = 0                                             primal residual
+    distance * z = mu, for each finite bound of a variable or a slack            complementarity
+
+R is `primal_regularization`, Tikhonov's, and D is `dual_regularization`, Sumin's. Both stay as mu tends to 0. With
+R = D = 0 these are Umnov's feedback equations for the reciprocal function, and have a solution for every mu > 0.
+The method is infeasible-start: the distances to the bounds are unknowns of their own.
 """
 
 from typing import NamedTuple
@@ -13,135 +16,205 @@ from typing import NamedTuple
 import numpy as np
 
 from modeling.core.operators import Array, peak
-from regularized.engines.interior_point.newton_system import STURDY, Care, NewtonSystem
+from regularized.engines.interior_point.newton_system import ROBUST, FactorizationOptions, NewtonSystem
 from regularized.engines.interior_point.scaling import Scaled
 
 TIE = 1e-10
-"""The choice of units that ties the regularization to mu. A larger one bends the path and lengthens the walk."""
-TO_BOUNDARY = 0.995
+"""The regularization for each unit of mu. A larger one bends the path and makes it longer."""
+FRACTION_TO_BOUNDARY = 0.995
+"""The share of the way to the nearest bound that a step may go."""
+LEAST_CENTRING = 1e-4
+"""A floor under Mehrotra's sigma. The corrector is not accurate enough for mu to fall faster."""
+MU_FALL_WITHOUT_BOUNDS = 1e-2
+"""Without bounds there is no complementarity, and mu only scales the tied regularization."""
+FORCING = 1e-3
+"""A corrector is solved to this share of the present error, as in an inexact Newton method."""
+LEAST_ERROR = 1e-12
+"""The forcing term takes no error as smaller than this, since rounding would not let the solve follow."""
+STARTING_ACCURACY = 1e-6
+"""For the least-squares start: its accuracy, and the regularization that copes with dependent rows."""
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
+    """A point, or a step."""
+
     v: Array
     """The variables, then a slack for each row."""
     y: Array
-    gaps: Array
+    """The rows' multipliers."""
+    distances: Array
+    """From each finite bound."""
     z: Array
+    """The bounds' multipliers."""
 
-    def moved(self, step: "Point", primal: float, dual: float) -> "Point":
-        return Point(*(part + length * move for part, move, length in zip(self, step, (primal, dual, primal, dual))))
+    def moved(self, step: "Iterate", primal: float, dual: float) -> "Iterate":
+        lengths = primal, dual, primal, dual
+        return Iterate(*(part + length * move for part, move, length in zip(self, step, lengths)))
 
 
-class Path:
-    """Mehrotra's predictor and corrector, for LPs and QPs."""
+class Residuals(NamedTuple):
+    primal: Array
+    dual: Array
 
+
+class Errors(NamedTuple):
+    primal: float
+    dual: float
+    gap: float
+    """What complementarity and both residuals add up to in the objective."""
+
+
+class CentralPath:
     def __init__(
-        self, scaled: Scaled, R: Array | float = 0.0, D: Array | float = 0.0, lift: float = 1.0, care: Care = STURDY
+        self, scaled: Scaled, primal: Array | float, dual: Array | float, options: FactorizationOptions = ROBUST
     ) -> None:
-        self.scaled, self.n, self._lift, self._care = scaled, len(scaled.lower), lift, care
-        self.regularize(R, D)
-        self.ranged = ~scaled.form.equality
-        lower = np.append(scaled.lower, np.where(self.ranged, scaled.row_lower, -np.inf))
-        upper = np.append(scaled.upper, np.where(self.ranged, scaled.row_upper, np.inf))
+        self.scaled, self.n, self._options = scaled, len(scaled.lower), options
+        self.regularize(primal, dual)
+        self.inequality = ~scaled.form.equality
+        lower = np.append(scaled.lower, np.where(self.inequality, scaled.row_lower, -np.inf))
+        upper = np.append(scaled.upper, np.where(self.inequality, scaled.row_upper, np.inf))
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
-        self.at, self.sign = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
+        # Bound k says sign[k] * (v[bounded[k]] - bounds[k]) >= 0.
+        self.bounded = np.append(below, above)
+        self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])
         self.bounds = np.append(lower[below], upper[above])
         self.centre = np.clip(0.0, scaled.lower, scaled.upper)
         self._least_mu = 1.0
-        self.go_to(self._start())
+        self.go_to(self._starting_point())
 
-    def regularize(self, R: Array | float, D: Array | float) -> None:
-        self.R, self.D = R * np.ones(self.n), D * ~self.scaled.form.hard
-        self.plain = not (self.R.any() or self.D.any())
-        self._errors: dict[float, tuple[float, float, float]] = {}
+    def regularize(self, primal: Array | float, dual: Array | float) -> None:
+        self.primal_regularization = primal * np.ones(self.n)
+        self.dual_regularization = dual * ~self.scaled.form.hard
+        self.regularized = bool(self.primal_regularization.any() or self.dual_regularization.any())
+        self._errors: dict[float, Errors] = {}
 
     def answer(self) -> tuple[Array, Array]:
         """The point and the multipliers, in the user's units."""
-        return self.scaled.form.clip(self.scaled.point(self.x)), self.scaled.multipliers(self.point.y)
+        return self.scaled.form.clip(self.scaled.point(self.x)), self.scaled.multipliers(self.iterate.y)
 
-    def _start(self) -> Point:
-        """Mehrotra's: the least-squares point, with gaps and multipliers lifted well above zero."""
-        scaled, n, m = self.scaled, self.n, len(self.ranged)
-        self.system = NewtonSystem(*scaled.matrices(self.centre, np.zeros(m)), self._care)
-        self.system.factor(1 + self.R, self.ranged + self.D + 1e-6)
+    @property
+    def proximal_force(self) -> Array:
+        """R (x - centre): what the primal regularization adds to the gradient."""
+        return self.primal_regularization * (self.x - self.centre)
+
+    @property
+    def row_shift(self) -> Array:
+        """D y: how far the dual regularization lets each row be violated."""
+        return self.dual_regularization * self.iterate.y
+
+    def bias(self) -> tuple[float, float]:
+        """y'Dy and (x - centre)'R(x - centre): to first order, what each regularization does to the objective."""
+        of_dual = float(self.dual_regularization @ self.iterate.y**2)
+        return of_dual, float(self.primal_regularization @ (self.x - self.centre) ** 2)
+
+    def _starting_point(self) -> Iterate:
+        """Mehrotra's: least-squares estimates of v and y, with distances and multipliers moved well above zero."""
+        scaled, n, m = self.scaled, self.n, len(self.inequality)
+        self.system = NewtonSystem(*scaled.matrices(self.centre, np.zeros(m)), self._options)
+        bottom = self.inequality + self.dual_regularization + STARTING_ACCURACY
+        self.system.factor(1 + self.primal_regularization, bottom)
+
         slacks = np.clip(0.0, scaled.row_lower, scaled.row_upper)
-        move = self.system.solve(np.append(np.zeros(n), slacks - scaled.values(self.centre)[1]), 1e-6)
-        v = np.append(self.centre + move[:n], slacks + self.ranged * move[n:])
-        move = self.system.solve(np.append(-scaled.slope(v[:n], np.zeros(m)), np.zeros(m)), 1e-6)
-        gaps, z = self.sign * (v[self.at] - self.bounds), self.sign * np.append(-move[:n], -move[n:])[self.at]
-        gaps, z = (part + max(-1.5 * part.min(initial=0.0), self._lift) for part in (gaps, z))
-        return Point(v, move[n:], gaps, z * np.minimum(1, 10 * np.median(gaps) / gaps) if gaps.size else z)
+        primal = self.system.solve(np.append(np.zeros(n), slacks - scaled.values(self.centre)[1]), STARTING_ACCURACY)
+        v = np.append(self.centre + primal[:n], slacks + self.inequality * primal[n:])
+        dual = self.system.solve(np.append(-scaled.gradient(v[:n], np.zeros(m)), np.zeros(m)), STARTING_ACCURACY)
 
-    def go_to(self, point: Point) -> None:
-        self.point, self.x, self._errors = point, point.v[: self.n], {}
+        distances, z = _positive(self._distances(v)), _positive(-self.sign * dual[self.bounded])
+        if distances.size:  # A far bound, such as a big M, must not set mu.
+            z = z * np.minimum(1, 10 * np.median(distances) / distances)
+        return Iterate(v, dual[n:], distances, z)
+
+    def _distances(self, v: Array) -> Array:
+        return self.sign * (v[self.bounded] - self.bounds)
+
+    def _by_entry(self, by_bound: Array) -> Array:
+        """Summed over the bounds of each entry of v."""
+        return np.bincount(self.bounded, by_bound, self.n + len(self.inequality))
+
+    def go_to(self, iterate: Iterate) -> None:
+        self.iterate, self.x, self._errors = iterate, iterate.v[: self.n], {}
         self.value, rows = self.scaled.values(self.x)
-        self._dual = np.concatenate([self.scaled.slope(self.x, point.y), -point.y * self.ranged])
-        self._dual -= self._gather(self.sign * point.z)
-        self._primal = rows - point.v[self.n :]
-        self._apart = self.sign * (point.v[self.at] - self.bounds) - point.gaps
-        self.mu = float(point.gaps @ point.z) / len(self.at) if len(self.at) else self._least_mu
+        self._dual = np.concatenate([self.scaled.gradient(self.x, iterate.y), -iterate.y * self.inequality])
+        self._dual -= self._by_entry(self.sign * iterate.z)
+        self._primal = rows - iterate.v[self.n :]
+        self._bound_residual = self._distances(iterate.v) - iterate.distances
+        count = len(self.bounded)
+        self.mu = float(iterate.distances @ iterate.z) / count if count else self._least_mu
         self._least_mu = min(self._least_mu, self.mu)
 
     def _tied(self, mu: float) -> float:
+        """The regularization that goes with mu. It never grows again."""
         return TIE * min(mu, self._least_mu)
 
-    def _gather(self, values: Array) -> Array:
-        return np.bincount(self.at, values, len(self.point.v))
-
-    def residuals(self, mu: float) -> tuple[Array, Array]:
+    def residuals(self, mu: float) -> Residuals:
         dual = self._dual.copy()
-        if self.plain and not mu:
-            return dual, self._primal
-        dual[: self.n] += (self.R + self._tied(mu)) * (self.x - self.centre)
-        return dual, self._primal - (self.D + self._tied(mu)) * self.point.y
+        if not (self.regularized or mu):
+            return Residuals(self._primal, dual)
+        dual[: self.n] += (self.primal_regularization + self._tied(mu)) * (self.x - self.centre)
+        return Residuals(self._primal - (self.dual_regularization + self._tied(mu)) * self.iterate.y, dual)
 
-    def errors(self, mu: float = 0.0) -> tuple[float, float, float]:
-        """The primal and dual residuals, and what they and the barrier add up to in the objective."""
+    def errors(self, mu: float = 0.0) -> Errors:
+        """How far the iterate is from the path's point at mu."""
         if mu not in self._errors:
-            self._errors[mu] = self._measure(mu)
+            v, y, distances, z = self.iterate
+            primal, dual, of_bounds = map(np.abs, (*self.residuals(mu), self._bound_residual))
+            gap = np.abs(distances * z - mu).sum() + of_bounds @ z
+            gap += dual @ np.abs(v) + primal @ np.abs(y)
+            self._errors[mu] = Errors(max(peak(primal), peak(of_bounds)), peak(dual), float(gap))
         return self._errors[mu]
 
-    def _measure(self, mu: float) -> tuple[float, float, float]:
-        (dual, primal), point = self.residuals(mu), self.point
-        dual, primal, apart = np.abs(dual), np.abs(primal), np.abs(self._apart)
-        gap = np.abs(point.gaps * point.z - mu).sum() + apart @ point.z
-        gap += dual @ np.abs(point.v) + primal @ np.abs(point.y)
-        return max(peak(primal), peak(apart)), peak(dual), float(gap)
+    def _factor(self, mu: float, convexification: float = 0.0) -> None:
+        """With the bounds' multipliers and the slacks eliminated, the barrier's Hessian z / distance is a diagonal."""
+        barrier = self._by_entry(self.iterate.z / self.iterate.distances)
+        self._slack_inverse = self.inequality / (barrier[self.n :] + 1e-30)  # A row without sides has no barrier.
+        top = barrier[: self.n] + self.primal_regularization + (self._tied(mu) + convexification)
+        self.system.factor(top, self._slack_inverse + self.dual_regularization + self._tied(mu))
 
-    def _factor(self, mu: float, extra: float = 0.0) -> None:
-        pressure = self._gather(self.point.z / self.point.gaps)
-        self._give = self.ranged / (pressure[self.n :] + 1e-30)
-        top = pressure[: self.n] + self.R + (self._tied(mu) + extra)
-        self.system.factor(top, self._give + self.D + self._tied(mu))
+    def _newton_step(self, mu: float, second_order: Array | float = 0.0, forcing: float = FORCING) -> Iterate:
+        """Toward the path's point at mu."""
+        (primal, dual), (_, _, distances, z), n = self.residuals(mu), self.iterate, self.n
+        centring = (mu - second_order) / distances - z
+        reduced = self._by_entry(self.sign * (centring - z / distances * self._bound_residual)) - dual
+        right = np.concatenate([reduced[:n], self._slack_inverse * reduced[n:] - primal])
+        error = max(min(self.mu, 1.0), peak(primal) / 10, LEAST_ERROR)
+        solution = self.system.solve(right, forcing * error)
+        dx, dy = solution[:n], solution[n:]
+        dv = np.concatenate([dx, self._slack_inverse * (reduced[n:] + dy)])
+        d_distances = self.sign * dv[self.bounded] + self._bound_residual
+        return Iterate(dv, dy, d_distances, centring - z / distances * d_distances)
 
-    def _direction(self, mu: float, correction: Array | float = 0.0, accuracy: float = 1e-3) -> Point:
-        (dual, primal), (_, _, gaps, z), n = self.residuals(mu), self.point, self.n
-        centring = (mu - correction) / gaps - z
-        pull = self._gather(self.sign * (centring - z / gaps * self._apart)) - dual
-        right = np.concatenate([pull[:n], self._give * pull[n:] - primal])
-        move = self.system.solve(right, accuracy * max(min(self.mu, 1.0), peak(primal) / 10, 1e-12))
-        dv = np.concatenate([move[:n], self._give * (pull[n:] + move[n:])])
-        dgaps = self.sign * dv[self.at] + self._apart
-        return Point(dv, move[n:], dgaps, centring - z / gaps * dgaps)
+    def _step_lengths(self, step: Iterate, fraction: float) -> tuple[float, float]:
+        """The fraction-to-boundary rule: the primal and the dual length, each at most 1."""
+        primal = -(step.distances / self.iterate.distances).min(initial=0.0)
+        dual = -(step.z / self.iterate.z).min(initial=0.0)
+        return fraction / max(primal, fraction), fraction / max(dual, fraction)
 
-    def _lengths(self, step: Point, fraction: float) -> tuple[float, float]:
-        shrink = -(step.gaps / self.point.gaps).min(initial=0.0), -(step.z / self.point.z).min(initial=0.0)
-        return fraction / max(shrink[0], fraction), fraction / max(shrink[1], fraction)
+    def _predictor_corrector(self, least_mu: float) -> Iterate:
+        _, _, distances, z = self.iterate
+        affine = self._newton_step(0.0, forcing=1.0)
+        primal, dual = self._step_lengths(affine, 1.0)
+        affine_mu = (distances + primal * affine.distances) @ (z + dual * affine.z) / len(z)
+        sigma = min(max((affine_mu / self.mu) ** 3, LEAST_CENTRING), 1.0)
+        if sigma * self.mu <= least_mu:
+            return self._newton_step(least_mu)
+        # After a short predictor step its second-order term misleads, so that term fades with the step.
+        trust = min(primal * dual * 10, 1)
+        return self._newton_step(sigma * self.mu, affine.distances * affine.z * trust)
 
-    def advance(self, floor: float = 0.0) -> None:
-        """One step, toward a mu that is not below `floor`."""
-        point, mu = self.point, self.mu
-        self._factor(max(mu, floor))
-        if len(self.at):
-            probe = self._direction(0.0, accuracy=1.0)
-            primal, dual = self._lengths(probe, 1.0)
-            reached = (point.gaps + primal * probe.gaps) @ (point.z + dual * probe.z) / len(self.at)
-            target = max(mu * min(max((reached / mu) ** 3, 1e-4), 1.0), floor)
-            step = self._direction(target, probe.gaps * probe.z * min(primal * dual * 10, 1) if target > floor else 0.0)
+    def advance(self, least_mu: float = 0.0) -> None:
+        """One step, toward a mu that is not below `least_mu`."""
+        self._factor(max(self.mu, least_mu))
+        if len(self.bounded):
+            step = self._predictor_corrector(least_mu)
         else:
-            self._least_mu = max(mu * 1e-2, floor)
-            step = self._direction(self._least_mu)
-        primal, dual = self._lengths(step, TO_BOUNDARY)
-        if not (self.plain and self.scaled.form.linear):
+            self._least_mu = max(self.mu * MU_FALL_WITHOUT_BOUNDS, least_mu)
+            step = self._newton_step(self._least_mu)
+        primal, dual = self._step_lengths(step, FRACTION_TO_BOUNDARY)
+        coupled = self.regularized or not self.scaled.form.linear  # Then x and y appear in each other's residual.
+        if coupled:
             primal = dual = min(primal, dual)
-        self.go_to(point.moved(step, primal, dual))
+        self.go_to(self.iterate.moved(step, primal, dual))
+
+
+def _positive(values: Array) -> Array:
+    return values + max(-1.5 * values.min(initial=0.0), 1.0)

@@ -1,105 +1,153 @@
-"""The same path for curved rows and objectives, convex or not: damped Newton steps on a merit function."""
+"""The same path for curved rows and objectives, convex or not: damped Newton steps on a merit function.
+
+mu falls by Fiacco and McCormick's schedule. The inertia correction, the second-order correction and the safeguard on
+the bounds' multipliers follow Waechter and Biegler. The merit function is the barrier function, with both
+regularizations, plus a penalty times the norm of the primal residual.
+"""
 
 import numpy as np
 
 from modeling.core.operators import Array, norm, peak
-from regularized.engines.interior_point.central_path import TO_BOUNDARY, Path, Point
-from regularized.engines.interior_point.newton_system import UNDAMPED, NewtonSystem
+from regularized.engines.interior_point.central_path import FRACTION_TO_BOUNDARY, CentralPath, Iterate
+from regularized.engines.interior_point.newton_system import ACCURATE, NewtonSystem
+
+FIRST_MU, FIRST_MU_FROM_A_START = 0.1, 1e-3
+"""A small mu keeps the iterates near a start that the user chose."""
+SLACK_PUSH = 0.1
+"""A slack starts this far inside its sides, as a share of its row's value."""
+BARRIER_TOLERANCE = 10.0
+"""mu falls once the error is within this many times mu."""
+SLOWEST_FALL, FASTEST_FALL, SUPERLINEAR = 0.2, 1e-2, 1.5
+"""mu goes to mu ** SUPERLINEAR, held between these shares of itself."""
+ARMIJO = 1e-4
+MERIT_ROUNDING = 1e-14
+HALVINGS = 40
+MULTIPLIER_SPREAD = 1e10
+"""z stays within this factor of mu / distance."""
+LONGEST_STEP = 3.0
+"""Times the size of x. A longer step comes from a nearly singular Hessian, and is damped."""
+FIRST_CONVEXIFICATION, LEAST_CONVEXIFICATION, CONVEXIFICATIONS = 1e-6, 1e-16, 60
+"""What is added to the Hessian's diagonal at first, and at least. It then grows fourfold, this many times at most."""
+TIGHT_FORCING = 1e-6
+"""The step must be a direction of descent, so it is solved more closely than on an LP."""
 
 
-class SmoothPath(Path):
-    """Fiacco and McCormick's schedule for mu, with the inertia correction of Waechter and Biegler."""
-
-    def _start(self) -> Point:
+class LineSearchPath(CentralPath):
+    def _starting_point(self) -> Iterate:
         scaled = self.scaled
         x = scaled.coordinates(scaled.anchor)
         rows = scaled.values(x)[1]
-        room = np.minimum((scaled.row_upper - scaled.row_lower) / 2, 0.1 * self._lift * np.maximum(1, np.abs(rows)))
-        v = np.append(x, np.clip(rows, scaled.row_lower + room, scaled.row_upper - room))
-        gaps = self.sign * (v[self.at] - self.bounds)
-        self._target, self._extra, self._record = self._lift * (0.1 if scaled.form.start is None else 1e-3), 0.0, np.inf
-        z = self._target / gaps
-        return Point(v, -np.bincount(self.at, self.sign * z, len(v))[self.n :], gaps, z)
+        push = np.minimum((scaled.row_upper - scaled.row_lower) / 2, SLACK_PUSH * np.maximum(1, np.abs(rows)))
+        v = np.append(x, np.clip(rows, scaled.row_lower + push, scaled.row_upper - push))
+        self._target_mu = FIRST_MU if scaled.form.start is None else FIRST_MU_FROM_A_START
+        self._last_convexification, self._least_error = 0.0, np.inf
+        distances = self._distances(v)
+        z = self._target_mu / distances
+        return Iterate(v, -self._by_entry(self.sign * z)[self.n :], distances, z)
 
-    def _distance(self, mu: float) -> float:
-        dual, primal = self.residuals(mu)
-        size = max(1.0, 1e-2 * peak(self.scaled.slope(self.x, 0 * self.point.y)))
-        return max(peak(dual) / size, peak(primal), peak(self.point.gaps * self.point.z - mu))
+    def _barrier_error(self, mu: float) -> float:
+        """The largest residual at mu. A steep objective scales the dual one down, as in IPOPT."""
+        primal, dual = self.residuals(mu)
+        steepness = max(1.0, 1e-2 * peak(self._objective_gradient()))
+        return max(peak(dual) / steepness, peak(primal), peak(self.iterate.distances * self.iterate.z - mu))
+
+    def _objective_gradient(self) -> Array:
+        return self.scaled.gradient(self.x, 0 * self.iterate.y)
 
     def _merit(self, mu: float, penalty: float) -> float:
-        point, tied = self.point, self._tied(mu)
-        regular = (self.R + tied) @ (self.x - self.centre) ** 2 + (self.D + tied) @ point.y**2
-        return self.value + regular / 2 - mu * np.log(point.gaps).sum() + penalty * norm(self.residuals(mu)[1])
+        tied = self._tied(mu)
+        regularization = (self.primal_regularization + tied) @ (self.x - self.centre) ** 2
+        regularization += (self.dual_regularization + tied) @ self.iterate.y**2
+        barrier = mu * np.log(self.iterate.distances).sum()
+        return self.value + regularization / 2 - barrier + penalty * norm(self.residuals(mu).primal)
 
-    def advance(self, floor: float = 0.0) -> None:
-        if self._distance(self._target) <= 10 * self._target:
-            self._target, self._record = min(0.2 * self._target, max(self._target**1.5, 1e-2 * self._target)), np.inf
-        mu = self._target = max(self._target, floor)
+    def _merit_slope(self, mu: float, step: Iterate) -> float:
+        """The merit's derivative along the step, without its penalty."""
+        tied = self._tied(mu)
+        by_x = self._objective_gradient() + (self.primal_regularization + tied) * (self.x - self.centre)
+        by_y = (self.dual_regularization + tied) * self.iterate.y
+        barrier = mu * (step.distances / self.iterate.distances).sum()
+        return float(by_x @ step.v[: self.n] + by_y @ step.y - barrier)
+
+    def _next_mu(self, least_mu: float) -> float:
+        mu = self._target_mu
+        if self._barrier_error(mu) <= BARRIER_TOLERANCE * mu:
+            mu = min(SLOWEST_FALL * mu, max(mu**SUPERLINEAR, FASTEST_FALL * mu))
+            self._least_error = np.inf
+        mu = self._target_mu = max(mu, least_mu)
         self._least_mu = min(self._least_mu, mu)
-        self._record = min(self._record, self._distance(mu))
-        step, convexified = self._descent(mu)
-        point, (length, dual) = self.point, self._lengths(step, TO_BOUNDARY)
-        slope, residual = self._slope(mu, step), self.residuals(mu)[1]
-        penalty = max(1.1 * norm(point.y + step.y), 2 * slope / (norm(residual) or np.inf))
+        self._least_error = min(self._least_error, self._barrier_error(mu))
+        return mu
+
+    def advance(self, least_mu: float = 0.0) -> None:
+        mu = self._next_mu(least_mu)
+        step, convexified = self._descent_step(mu)
+        start, (length, dual_length) = self.iterate, self._step_lengths(step, FRACTION_TO_BOUNDARY)
+        slope, residual = self._merit_slope(mu, step), self.residuals(mu).primal
+        # The penalty exceeds the multipliers, which makes it exact, and is large enough for the step to descend.
+        penalty = max(1.1 * norm(start.y + step.y), 2 * slope / (norm(residual) or np.inf))
         level, fall = self._merit(mu, penalty), min(slope - penalty * norm(residual), 0.0)
 
-        def accepted(trial: Point) -> bool:
-            self.go_to(
-                trial._replace(z=np.clip(point.z + dual * step.z, 1e-10 * mu / trial.gaps, 1e10 * mu / trial.gaps))
-            )
+        def try_point(trial: Iterate) -> bool:
+            low, high = (spread * mu / trial.distances for spread in (1 / MULTIPLIER_SPREAD, MULTIPLIER_SPREAD))
+            self.go_to(trial._replace(z=np.clip(start.z + dual_length * step.z, low, high)))
             merit = self._merit(mu, penalty)
-            lower = merit <= level + 1e-4 * length * fall + 1e-14 * abs(level)
+            defined = bool(np.isfinite(merit + peak(self._dual)))
+            armijo = merit <= level + ARMIJO * length * fall + MERIT_ROUNDING * abs(level)
             # Near a solution the merit can rise along a good step (Maratos); the residual then decides.
-            closer = not convexified and self._distance(mu) < self._record / 2
-            return bool(np.isfinite(merit + peak(self._dual))) and (lower or closer)
+            error_halved = not convexified and self._barrier_error(mu) < self._least_error / 2
+            return defined and (armijo or error_halved)
 
-        for _ in range(40):
-            trial = point.moved(step, length, length)
-            if accepted(trial) or accepted(self._bent_back(trial, self.residuals(mu)[1] - (1 - length) * residual)):
-                return self._update_multipliers(mu, point.y + dual * step.y)
+        for _ in range(HALVINGS):
+            trial = start.moved(step, length, length)
+            accepted = try_point(trial)
+            if not accepted:
+                unpredicted = self.residuals(mu).primal - (1 - length) * residual
+                accepted = try_point(self._second_order_correction(trial, unpredicted))
+            if accepted:
+                return self._try_multipliers(mu, start.y + dual_length * step.y)
             length /= 2
-        return self.go_to(point)
+        return self.go_to(start)
 
-    def _bent_back(self, trial: Point, drift: Array) -> Point:
-        """Fletcher's second-order correction: undo what the rows' curvature added to their residual."""
-        if not (self.scaled.form.curved and np.isfinite(drift).all()):
+    def _second_order_correction(self, trial: Iterate, unpredicted: Array) -> Iterate:
+        """Fletcher's: undo what the rows' curvature added to their residual, unless that comes too near a bound."""
+        if not (self.scaled.form.curved and np.isfinite(unpredicted).all()):
             return trial
-        move = self.system.solve(np.append(np.zeros(self.n), -drift), 1e-3 * norm(drift))
-        dv = np.append(move[: self.n], self._give * move[self.n :])
-        gaps = trial.gaps + self.sign * dv[self.at]
-        return (
-            Point(trial.v + dv, trial.y + move[self.n :], gaps, trial.z) if (gaps > 0.01 * trial.gaps).all() else trial
-        )
+        move = self.system.solve(np.append(np.zeros(self.n), -unpredicted), 1e-3 * norm(unpredicted))
+        dv = np.append(move[: self.n], self._slack_inverse * move[self.n :])
+        distances = trial.distances + self.sign * dv[self.bounded]
+        well_inside = (distances > 0.01 * trial.distances).all()
+        return Iterate(trial.v + dv, trial.y + move[self.n :], distances, trial.z) if well_inside else trial
 
-    def _update_multipliers(self, mu: float, y: Array) -> None:
+    def _try_multipliers(self, mu: float, y: Array) -> None:
         """After a short step, the full step's multipliers usually describe the rows' curvature better."""
-        point, distance = self.point, sum(map(norm, self.residuals(mu)))
-        if peak(y - point.y) > 1e-3 * peak(y):
-            self.go_to(point._replace(y=y))
-            if not sum(map(norm, self.residuals(mu))) < distance:
-                self.go_to(point)
+        before, error = self.iterate, sum(map(norm, self.residuals(mu)))
+        differ = peak(y - before.y) > 1e-3 * peak(y)
+        if differ:
+            self.go_to(before._replace(y=y))
+            if not sum(map(norm, self.residuals(mu))) < error:
+                self.go_to(before)
 
-    def _descent(self, mu: float) -> tuple[Point, bool]:
-        """Add to the Hessian's diagonal until the step leads downhill and is not wild. Says whether that was needed."""
-        self.system = NewtonSystem(*self.scaled.matrices(self.x, self.point.y), UNDAMPED)
-        extra, last = 0.0, np.inf
-        for _ in range(60):
-            self._factor(mu, extra)
-            if self.system.descends:
-                step = self._direction(mu, accuracy=1e-6)
+    def _descent_step(self, mu: float) -> tuple[Iterate, bool]:
+        """The inertia correction: add to the Hessian's diagonal until the step descends. Says whether it did."""
+        self.system = NewtonSystem(*self.scaled.matrices(self.x, self.iterate.y), ACCURATE)
+        added, last_size = 0.0, np.inf
+        for _ in range(CONVEXIFICATIONS):
+            self._factor(mu, added)
+            if self.system.has_the_inertia_of_a_minimum:
+                step = self._newton_step(mu, forcing=TIGHT_FORCING)
                 size = peak(step.v[: self.n])
-                if size <= 3 * (1 + peak(self.x)) or (extra > 1e-6 and size > 0.9 * last):
+                moderate = size <= LONGEST_STEP * (1 + peak(self.x))
+                set_by_the_rows = added > FIRST_CONVEXIFICATION and size > 0.9 * last_size
+                if moderate or set_by_the_rows:
                     break
-                last = size
-            extra = 4 * extra if extra else max(self._extra / 16, 1e-16 if self._extra else 1e-6)
+                last_size = size
+            added = 4 * added or self._first_convexification()
         else:
-            step = self._direction(mu)
-        self._extra = extra or self._extra
-        return step, extra > 0
+            step = self._newton_step(mu)
+        self._last_convexification = added or self._last_convexification
+        return step, added > 0
 
-    def _slope(self, mu: float, step: Point) -> float:
-        """The merit's derivative along the step, without its penalty."""
-        point, tied = self.point, self._tied(mu)
-        gradient = self.scaled.slope(self.x, 0 * point.y) + (self.R + tied) * (self.x - self.centre)
-        barrier = mu * (step.gaps / point.gaps).sum()
-        return float(gradient @ step.v[: self.n] + ((self.D + tied) * point.y) @ step.y - barrier)
+    def _first_convexification(self) -> float:
+        last = self._last_convexification
+        return max(last / 16, LEAST_CONVEXIFICATION) if last else FIRST_CONVEXIFICATION

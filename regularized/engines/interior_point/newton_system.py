@@ -1,4 +1,11 @@
-"""The quasi-definite system of one Newton step."""
+"""The Newton system of the interior-point method, in its augmented, quasi-definite form:
+
+    [ H + diag(top)        J'       ] [dx]
+    [       J        -diag(bottom)  ] [dy] = right
+
+Such a matrix has LDL' factors in any order of elimination (Vanderbei), so the order is found once. A small static
+regularization keeps the pivots away from zero, and iterative refinement takes its effect out again.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,30 +16,32 @@ from scipy.sparse.linalg import splu
 
 from modeling.core.operators import Array, Matrix, row_indices
 
-SHIFT = 1e-9
-REFINEMENTS = 4
+STATIC_REGULARIZATION = 1e-9
+"""Near the root of the rounding unit: less, and the factors lose their digits; more, and refinement slows."""
+REFINEMENT_STEPS = 4
 
 
-class Care(NamedTuple):
-    """When factors without pivoting count as too rough, and what is tried then. Shifts are multiples of SHIFT."""
+class FactorizationOptions(NamedTuple):
+    """Regularizations are multiples of STATIC_REGULARIZATION."""
 
-    rough: float
-    shifts: tuple[float, ...]
-    pivoted_shift: float
+    acceptable_residual: float
+    """As a share of the right-hand side. A step that is less accurate calls for the next factorization."""
+    ldl_regularizations: tuple[float, ...]
+    """Tried in turn."""
+    lu_regularization: float
+    """For the last resort, LU with pivoting."""
 
 
-QUICK = Care(1e-3, (1.0, 30.0), 1e-4)
-"""A larger shift is cheaper than pivoting, but stalls where the feasible set has no interior."""
-STURDY = Care(1e-3, (1.0,), 1e-4)
-UNDAMPED = Care(1e-8, (1.0,), 1e-12)
-"""For curved problems, whose steps even a tiny shift can spoil."""
+FAST = FactorizationOptions(1e-3, (1.0, 30.0), 1e-4)
+"""More regularization is cheaper than pivoting, but stalls where the feasible set has no interior."""
+ROBUST = FactorizationOptions(1e-3, (1.0,), 1e-4)
+ACCURATE = FactorizationOptions(1e-8, (1.0,), 1e-12)
+"""For curved problems, whose steps even a tiny regularization can spoil."""
 
 
 class NewtonSystem:
-    """[[H + diag(top), J'], [J, -diag(bottom)]]. The ordering and the pattern of its factors are found once."""
-
-    def __init__(self, hessian: Matrix, jacobian: Matrix, care: Care) -> None:
-        self._care = care
+    def __init__(self, hessian: Matrix, jacobian: Matrix, options: FactorizationOptions) -> None:
+        self._options = options
         (m, n), rows = jacobian.shape, row_indices(hessian)
         above, diagonal = rows < hessian.indices, np.arange(n + m)
         at = (
@@ -40,60 +49,63 @@ class NewtonSystem:
             np.concatenate([hessian.indices[above], row_indices(jacobian) + n, diagonal]),
         )
         values = np.concatenate([hessian.data[above], jacobian.data, np.zeros(n + m)])
-        self._upper = sp.csc_matrix((values, at), shape=(n + m, n + m))
-        self._at = self._upper.indptr[1:] - 1
-        self._off = self._upper.T + self._upper
-        self._curvature, self._shift = hessian.diagonal(), np.repeat([SHIFT, -SHIFT], [n, m])
-        self._solver: qdldl.Solver | None = None
-        self.size = n
+        self._upper_triangle = sp.csc_matrix((values, at), shape=(n + m, n + m))
+        self._diagonal_places = self._upper_triangle.indptr[1:] - 1
+        self._off_diagonal = self._upper_triangle.T + self._upper_triangle
+        self._hessian_diagonal = hessian.diagonal()
+        self._regularization = np.repeat([STATIC_REGULARIZATION, -STATIC_REGULARIZATION], [n, m])
+        self._ldl: qdldl.Solver | None = None
+        self._variables = n
 
     def factor(self, top: Array, bottom: Array) -> None:
-        self._diagonal = np.concatenate([self._curvature + top, -bottom])
-        self._pivoted: Any = None
-        self._shifts = list(self._care.shifts)
-        self._factor()
+        self._diagonal = np.concatenate([self._hessian_diagonal + top, -bottom])
+        self._lu: Any = None
+        self._untried = list(self._options.ldl_regularizations)
+        self._factor_ldl()
 
-    def _factor(self) -> None:
-        self._upper.data[self._at] = self._diagonal + self._shifts.pop(0) * self._shift
+    def _factor_ldl(self) -> None:
+        multiple = self._untried.pop(0)
+        self._upper_triangle.data[self._diagonal_places] = self._diagonal + multiple * self._regularization
         try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
+            if self._ldl is None:
+                self._ldl = qdldl.Solver(self._upper_triangle, upper=True)
             else:
-                self._solver.update(self._upper, upper=True)
+                self._ldl.update(self._upper_triangle, upper=True)
         except (RuntimeError, ValueError):
-            self._solver = None
+            self._ldl = None
 
     @property
-    def descends(self) -> bool:
-        """Whether the inertia is that of a minimum."""
-        return self._solver is not None and int((self._solver.factors()[1] > 0).sum()) == self.size
+    def has_the_inertia_of_a_minimum(self) -> bool:
+        return self._ldl is not None and int((self._ldl.factors()[1] > 0).sum()) == self._variables
 
     def solve(self, right: Array, tolerance: float) -> Array:
-        """Refinement removes the shift. Factors too rough for that give way to others, and at last to LU."""
-        while self._pivoted is None:
-            if self._solver is not None:
-                step, error = self._refined(self._solver, right, tolerance)
-                if error <= tolerance or error <= self._care.rough * (right @ right) ** 0.5:
+        """Refines until the residual's norm is below `tolerance`, or stops falling. NaN if the matrix is singular."""
+        acceptable = max(tolerance, self._options.acceptable_residual * (right @ right) ** 0.5)
+        while self._lu is None:
+            if self._ldl is not None:
+                step, error = self._refined(self._ldl, right, tolerance)
+                if error <= acceptable:
                     return step
-            if self._shifts:
-                self._factor()
+            if self._untried:
+                self._factor_ldl()
                 continue
+            diagonal = self._diagonal + self._options.lu_regularization * self._regularization
             try:
-                diagonal = self._diagonal + self._care.pivoted_shift * self._shift
-                self._pivoted = splu(sp.csc_array(self._off + sp.diags_array(diagonal)))
+                self._lu = splu(sp.csc_array(self._off_diagonal + sp.diags_array(diagonal)))
             except RuntimeError:
                 return np.full(len(right), np.nan)
-        return self._refined(self._pivoted, right, tolerance)[0]
+        return self._refined(self._lu, right, tolerance)[0]
 
     def _refined(self, factors: Any, right: Array, tolerance: float) -> tuple[Array, float]:
-        step, rest, error = np.zeros(len(right)), right, np.inf
-        for _ in range(1 + REFINEMENTS):
-            trial = step + factors.solve(rest)
-            rest = right - self._off @ trial - self._diagonal * trial
-            size = (rest @ rest) ** 0.5
-            if not size < error:
+        step, residual, error = np.zeros(len(right)), right, np.inf
+        for _ in range(1 + REFINEMENT_STEPS):
+            trial = step + factors.solve(residual)
+            residual = right - self._off_diagonal @ trial - self._diagonal * trial
+            trial_error = (residual @ residual) ** 0.5
+            if not trial_error < error:
                 break
-            step, error, slow = trial, size, size > error / 2
-            if error <= tolerance or slow:
+            stagnating = trial_error > error / 2
+            step, error = trial, trial_error
+            if error <= tolerance or stagnating:
                 break
         return step, error

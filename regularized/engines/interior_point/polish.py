@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from modeling.core.operators import EPS, Array, peak
 from modeling.protocol.solver import Budget
-from regularized.engines.interior_point.newton_system import STURDY, UNDAMPED, NewtonSystem
+from regularized.engines.interior_point.newton_system import ACCURATE, ROBUST, NewtonSystem
 from regularized.engines.interior_point.scaling import Scaled
 
 SETTLED = 64 * EPS
@@ -46,7 +46,7 @@ class ActiveSet:
         self.At, self.sizes = self.A.T, (abs(self.H), abs(self.A), abs(self.A).T)
         self.lower, self.upper = np.append(scaled.lower, scaled.row_lower), np.append(scaled.upper, scaled.row_upper)
         self.fixed = self.lower == self.upper
-        v, z = np.append(x, scaled.values(x)[1]), np.append(scaled.slope(x, y), -y)
+        v, z = np.append(x, scaled.values(x)[1]), np.append(scaled.gradient(x, y), -y)
         self.side = np.where(
             self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
         )
@@ -60,7 +60,7 @@ class ActiveSet:
         sides = np.where(self.side > 0, self.lower, self.upper)
         self.x = x = np.where(self.side[:n], sides[:n], np.clip(x, self.lower[:n], self.upper[:n]))
         self.y = y = y * (self.fixed[n:] | (self.side[n:] * y < 0))
-        rows, slope = self.scaled.values(x)[1], self.scaled.slope(x, y)
+        rows, slope = self.scaled.values(x)[1], self.scaled.gradient(x, y)
         values = np.where(self.side[n:], sides[n:], np.clip(rows, self.lower[n:], self.upper[n:]))
         self.v, self.z = np.append(x, values), np.append(slope * (self.side[:n] * slope > 0), -y)
         residual = np.append(slope - self.z[:n], rows - values)
@@ -75,7 +75,7 @@ class ActiveSet:
             free, held = np.flatnonzero(moving[:n]), np.flatnonzero(moving[n:])
             hessian = self.H[free][:, free] if self.H.nnz else sp.csr_array((len(free), len(free)))
             self._system = NewtonSystem(
-                hessian, self.A[held][:, free], STURDY if self.proximal == PROXIMAL else UNDAMPED
+                hessian, self.A[held][:, free], ROBUST if self.proximal == PROXIMAL else ACCURATE
             )
             self._system.factor(np.full(len(free), self.proximal), np.full(len(held), self.proximal))
         move, right = np.zeros(len(moving)), -residual[moving]

@@ -86,7 +86,7 @@ class Scaled:
         bend = x @ (self._hessian @ x) / 2 if self._bent else 0.0
         return float(self._constant + self.costs @ x + bend), self._jacobian @ x + self._offset
 
-    def slope(self, x: Array, y: Array) -> Array:
+    def gradient(self, x: Array, y: Array) -> Array:
         """The Lagrangian's gradient."""
         if not self.form.quadratic:
             point = self.point(x)

@@ -1,4 +1,4 @@
-"""Walks along the path until a measure of error is small."""
+"""Follows the central path until a measure of error is small, or progress ends."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,72 +8,89 @@ from modeling.core.operators import Array, peak
 from modeling.protocol import optimality
 from modeling.protocol.iteration import iterate, traced
 from modeling.protocol.solver import Budget, Solution, State, Status
-from regularized.engines.interior_point.central_path import Path
-from regularized.engines.interior_point.line_search import SmoothPath
-from regularized.engines.interior_point.newton_system import STURDY, Care
+from regularized.engines.interior_point.central_path import CentralPath
+from regularized.engines.interior_point.line_search import LineSearchPath
+from regularized.engines.interior_point.newton_system import ROBUST, FactorizationOptions
 from regularized.engines.interior_point.scaling import Scaled
 
-GOAL, ENOUGH = 1e-9, 3e-7
-"""A walk aims for the first error, and settles for the second if rounding stops it."""
-FAR = 1e12
-STEPS = 500
+Measure = Callable[[CentralPath], float]
+
+TOLERANCE = 1e-9
+ACCEPTABLE = 3e-7
+"""The error that counts as converged where rounding keeps the method from its tolerance."""
+PROGRESS = 0.9
+"""A step makes progress if it brings the error, the primal residual or the gap below this share of its least."""
+PATIENCE = {CentralPath: (25, 3), LineSearchPath: (60, 10)}
+"""The steps without progress that are allowed before, and after, the error is acceptable."""
+DIVERGED = 1e12
+"""A scaled x or y beyond this is the mark of a ray or a conflict."""
+MAX_STEPS = 500
+NEARLY_CONVERGED = 1e-5
+"""Until the scaled error is below this, the dearer test in the user's units cannot pass, and is skipped."""
+SMALL_SHARE = 1e-3
+"""Of the scaled objective's unit, and of the largest x and y: what counts as their size where all else is smaller."""
 
 
-def begin(
-    scaled: Scaled, R: Array | float = 0.0, D: Array | float = 0.0, lift: float = 1.0, care: Care = STURDY
-) -> Path:
-    form = scaled.form
-    return (Path if form.polishable else SmoothPath)(scaled, R, D, lift, care)
+def start_path(
+    scaled: Scaled, primal: Array | float = 0.0, dual: Array | float = 0.0, options: FactorizationOptions = ROBUST
+) -> CentralPath:
+    """At its starting point, with this primal and dual regularization."""
+    return (CentralPath if scaled.form.polishable else LineSearchPath)(scaled, primal, dual, options)
 
 
-def kuhn_tucker_error(path: Path) -> float:
-    """In the user's own problem and units. That check is dear, so it waits until the scaled error is small."""
+def scaled_error(path: CentralPath, least_objective: float = SMALL_SHARE) -> float:
+    """The largest of the relative primal residual, dual residual and gap, in the regularized problem."""
+    errors = path.errors()
+    penalties = sum(path.bias()) / 2 if path.regularized else 0.0
+    return max(
+        errors.primal / (1 + SMALL_SHARE * peak(path.x)),
+        errors.dual / (1 + SMALL_SHARE * peak(path.iterate.y)),
+        errors.gap / (abs(path.value) + penalties + least_objective),
+    )
+
+
+def kuhn_tucker_error(path: CentralPath) -> float:
+    """The same in the user's own problem and units. It stays above 1 until that is worth computing."""
     rough = scaled_error(path, 1.0)
-    return 1 + rough if rough > 1e-5 else max(optimality.residuals(path.scaled.form, *path.answer()))
+    return 1 + rough if rough > NEARLY_CONVERGED else max(optimality.residuals(path.scaled.form, *path.answer()))
 
 
-def scaled_error(path: Path, unit: float = 1e-3) -> float:
-    """In the regularized problem."""
-    primal, dual, gap = path.errors()
-    penalties = 0.0 if path.plain else float(path.D @ path.point.y**2 + path.R @ (path.x - path.centre) ** 2) / 2
-    sizes = 1 + 1e-3 * peak(path.x), 1 + 1e-3 * peak(path.point.y), abs(path.value) + penalties + unit
-    return max(primal / sizes[0], dual / sizes[1], gap / sizes[2])
-
-
-def walk(path: Path, budget: Budget, measure: Callable[[Path], float] = scaled_error, goal: float = GOAL) -> Solution:
-    """Leaves the path at its best point if that is good enough, and else where it stopped."""
-    found = iterate(_states(path, measure, goal), budget, STEPS)
+def follow_central_path(
+    path: CentralPath, budget: Budget, measure: Measure = scaled_error, tolerance: float = TOLERANCE
+) -> Solution:
+    """Leaves the path at its best iterate if that is acceptable, and else where it stopped."""
+    found = iterate(_states(path, measure, tolerance), budget, MAX_STEPS)
     if found.status is Status.LIMIT and budget.remaining:
-        return found.replace(status=Status.INACCURATE, message=f"The method had not converged after {STEPS} steps.")
+        return found.replace(status=Status.INACCURATE, message=f"The method had not converged after {MAX_STEPS} steps.")
     return found
 
 
-def _states(path: Path, measure: Callable[[Path], float], goal: float) -> Iterator[State]:
-    least, best, idle = np.inf, path.point, 0
-    patience, lingering = (60, 10) if isinstance(path, SmoothPath) else (25, 3)
+def _states(path: CentralPath, measure: Measure, tolerance: float) -> Iterator[State]:
+    least_error, best, idle_steps = np.inf, path.iterate, 0
     lowest = [np.inf] * 3
-    while idle < (lingering if least <= ENOUGH else patience):
-        before = path.point
+    while idle_steps < PATIENCE[type(path)][bool(least_error <= ACCEPTABLE)]:
+        before = path.iterate
         path.advance()
         error = measure(path)
         if not np.isfinite(error):
             path.go_to(before)
             break
-        idle += 1
-        for k, size in enumerate([error] if least <= ENOUGH else [error, *path.errors()[::2]]):
-            if size < 0.9 * lowest[k]:
-                lowest[k], idle = size, 0
-        if error < least:
-            least, best = error, path.point
-        yield state(path, error, converged=error <= goal)
-        if max(peak(path.x), peak(path.point.y)) > FAR:
+        idle_steps += 1
+        watched = [error] if least_error <= ACCEPTABLE else [error, path.errors().primal, path.errors().gap]
+        for k, size in enumerate(watched):
+            if size < PROGRESS * lowest[k]:
+                lowest[k], idle_steps = size, 0
+        if error < least_error:
+            least_error, best = error, path.iterate
+        yield _state(path, error, converged=error <= tolerance)
+        if max(peak(path.x), peak(path.iterate.y)) > DIVERGED:
             break
-    if least <= ENOUGH:
+    if least_error <= ACCEPTABLE:
         path.go_to(best)
-        yield state(path, least, converged=True, steps=0)
+        yield _state(path, least_error, converged=True, steps=0)
 
 
-def state(path: Path, error: float, converged: bool, steps: int = 1) -> State:
+def _state(path: CentralPath, error: float, converged: bool, steps: int = 1) -> State:
     x, y = path.answer()
     cost, sign = path.scaled.cost, -1 if path.scaled.form.maximize else 1
     measures = {"tau": path.mu * cost, "objective": sign * path.value * cost, "residual": error}

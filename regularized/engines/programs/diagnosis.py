@@ -1,4 +1,10 @@
-"""Whether a program's rows conflict, and their least correction."""
+"""Whether a program's rows conflict, and their least correction:
+
+    minimize sum(weights r^2) / 2 over the box and the hard rows, where r are the other rows' violations.
+
+That is the central path's problem with no objective and the dual regularization 1 / weights. Its multipliers are
+weights r, and are a Farkas certificate where r is not zero.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,16 +20,25 @@ from modeling.core.spaces import Space
 from modeling.protocol import optimality
 from modeling.protocol.evidence import Evidence
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.interior_point.central_path import Path
+from regularized.engines.interior_point.central_path import CentralPath
 from regularized.engines.interior_point.polish import polished
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.interior_point.stopping import begin, scaled_error, walk
-from regularized.engines.programs.effects import effects, shapes
+from regularized.engines.interior_point.stopping import follow_central_path, scaled_error, start_path
+from regularized.engines.programs.effects import effects, scaled_noise
 from regularized.engines.programs.repair import repaired
 
 CLOSELY = 1e-14
-"""Where a row only touches the points of least violation, their error is the square root of the walk's."""
+"""Where a row only touches the points of least violation, their error is the square root of the path's."""
+FIRST_PROXIMAL, PROXIMAL_FALL = 1e-2, 0.03
+"""The proximal weight at first, over that of the dearest row, and its fall after a slow step."""
+FAST_FALL = 0.1
+"""A proximal step is fast if it brings its own term below this share of the last."""
+AT_REST = 1e-7
+"""A proximal term below this share of the violation, or below the noise's effect, no longer moves the point."""
 PROXIMAL_STEPS = 40
+RESCALINGS = 4
+SMALL_SHIFT = 1e-6
+"""Until the scaled violations are below this, the dearer test of the rows cannot pass, and is skipped."""
 
 
 def least_correction(form: Form, budget: Budget) -> Solution:
@@ -56,15 +71,14 @@ def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
 
 def _least_violation(form: Form, budget: Budget) -> Solution:
     scaled = Scaled(form)
-    cheapness = scaled.rows**2 / form.weights
-    cheapness /= np.exp(np.log(cheapness[~form.hard]).mean())
+    dual = scaled.rows**2 / form.weights
+    dual /= np.exp(np.log(dual[~form.hard]).mean())
     if form.exact:
-        return _as_stated(scaled, cheapness, budget)
-    found = _beyond_noise(scaled, cheapness, budget)
+        return _as_stated(scaled, dual, budget)
+    found = _beyond_noise(scaled, dual, budget)
     if found.status.answered or form.curved:
         return found
-    stated = _as_stated(Scaled(form.as_exact()), cheapness, budget)
-    return _judged(form, stated, budget) or found
+    return _judged(form, _as_stated(Scaled(form.as_exact()), dual, budget), budget) or found
 
 
 def _judged(form: Form, found: Solution, budget: Budget, at_rest: bool = True) -> Solution | None:
@@ -81,24 +95,35 @@ def _judged(form: Form, found: Solution, budget: Budget, at_rest: bool = True) -
     return found.replace(x=least.x, status=Status.CORRECTED, message="") if least.holds else None
 
 
-def _as_stated(scaled: Scaled, cheapness: Array, budget: Budget) -> Solution:
-    form, size, fallback = scaled.form, 1.0, None
-    for _ in range(4):
-        path = begin(scaled, 0.0, size * cheapness)
-        found = walk(path, budget, _violation_error, CLOSELY)
+def _as_stated(scaled: Scaled, dual: Array, budget: Budget) -> Solution:
+    """A multiple of the dual regularization has the same least violation, with multipliers over that multiple.
+
+    The steps are most accurate where the multipliers are near 1, so a solve that fails is repeated in their units.
+    """
+    form, multiple, first = scaled.form, 1.0, None
+    for _ in range(RESCALINGS):
+        path = start_path(scaled, dual=multiple * dual)
+        found = follow_central_path(path, budget, _violation_error, CLOSELY)
         budget.check()
         if found.x is None:
             break
-        if form.curved and (_rows_hold(form, found.x) or found.status.answered):
-            return found.replace(status=Status.SOLVED if _rows_hold(form, found.x) else Status.CORRECTED, message="")
-        if not form.curved and (judged := _judged(form, _finished(form, found, budget), budget)) is not None:
+        judged = _unproved(form, found) if form.curved else _judged(form, _finished(form, found, budget), budget)
+        if judged is not None:
             return judged
-        # The multipliers are the violations over `size`; the steps are most accurate where they are near 1.
-        fallback, price = fallback or found, peak(path.point.y)
-        size *= price if 1e-12 < price < 1e-2 or price > 1e2 else 1e-3
-    rough = fallback or found
-    conflict = rough.status.answered and rough.x is not None and not _rows_hold(form, rough.x)
-    return rough.replace(status=Status.CORRECTED if conflict else Status.INACCURATE)
+        first, size = first or found, peak(path.iterate.y)
+        telling = 1e-12 < size < 1e-2 or size > 1e2
+        multiple *= size if telling else 1e-3
+    rough = first or found
+    return _unproved(form, rough) or rough.replace(status=Status.INACCURATE)
+
+
+def _unproved(form: Form, found: Solution) -> Solution | None:
+    """The path's own verdict, where there is no active set to finish on."""
+    if found.x is None:
+        return None
+    if _rows_hold(form, found.x):
+        return found.replace(status=Status.SOLVED, message="") if form.curved else None
+    return found.replace(status=Status.CORRECTED, message="") if found.status.answered else None
 
 
 def _finished(form: Form, found: Solution, budget: Budget) -> Solution:
@@ -120,41 +145,49 @@ def _finished(form: Form, found: Solution, budget: Budget) -> Solution:
     return found.replace(x=x[:n]).with_evidence(farkas=y)
 
 
-def _violation_error(path: Path) -> float:
+def _violation_error(path: CentralPath) -> float:
     """Relative to the violation itself, however small that is; zero once the rows hold."""
-    if peak(path.D * path.point.y) < 1e-6 and _rows_hold(path.scaled.form, path.answer()[0]):
+    if peak(path.row_shift) < SMALL_SHIFT and _rows_hold(path.scaled.form, path.answer()[0]):
         return 0.0
-    return scaled_error(path, 1e-300)
+    return scaled_error(path, least_objective=optimality.TINY)
 
 
 def _rows_hold(form: Form, x: Array) -> bool:
     return peak(optimality.row_errors(form, x)) <= PROOF
 
 
-def _beyond_noise(scaled: Scaled, cheapness: Array, budget: Budget) -> Solution:
-    """Disturbed rows may meet far away. So x moves by proximal steps, and stops once noise explains what pulls it."""
-    form, (_, R, D) = scaled.form, shapes(scaled)
-    price, centre, pull = 1e-2 * np.min(D / cheapness), None, np.inf
+def _beyond_noise(scaled: Scaled, dual: Array, budget: Budget) -> Solution:
+    """Disturbed rows that conflict may still meet far away. So x moves by Rockafellar's proximal point method, and
+    stops as soon as the noise explains the violation, or what is left of its gradient."""
+    form, noise = scaled.form, scaled_noise(scaled)
+    weight, centre, proximal_term = FIRST_PROXIMAL * np.min(noise.dual / dual), None, np.inf
     for _ in range(PROXIMAL_STEPS):
-        path = begin(scaled, price * R, cheapness)
+        path = start_path(scaled, weight * noise.primal, dual)
         path.centre = path.centre if centre is None else centre
-        found = walk(path, budget, _violation_error, CLOSELY)
+        found = follow_central_path(path, budget, _violation_error, CLOSELY)
         budget.check()
         if found.x is None:
+            return found.replace(status=Status.INACCURATE)
+        noise_effect, violation, _ = effects(path)
+        explained = violation <= 2 * noise_effect or (form.curved and _rows_hold(form, found.x))
+        if explained and (form.curved or form.fit):
+            return found.replace(status=Status.SOLVED, message="")
+        if explained:
             break
-        noise, rows, _ = effects(path)
-        before, pull, centre = pull, float(np.abs(path.R * (path.x - path.centre)) @ np.abs(path.x)), path.x
-        price *= 1.0 if pull < 0.1 * before else 0.03
-        at_rest = pull <= max(noise, 1e-7 * rows) or not found.status.answered
-        if rows <= 2 * noise or (form.curved and _rows_hold(form, found.x)):
-            if form.curved or form.fit:
-                return found.replace(status=Status.SOLVED, message="")
-            break
-        if (judged := _judged(form, found, budget, at_rest)) is not None:
+
+        last, proximal_term = proximal_term, float(np.abs(path.proximal_force) @ np.abs(path.x))
+        fast, stalled = proximal_term < FAST_FALL * last, not found.status.answered
+        at_rest = stalled or proximal_term <= max(noise_effect, AT_REST * violation)
+        judged = _judged(form, found, budget, at_rest)
+        if judged is not None:
             return judged
-        if pull <= ROUNDING * rows or (not found.status.answered and pull > 0.1 * before):
+        exhausted = proximal_term <= ROUNDING * violation or (stalled and not fast)
+        if exhausted:
             break
-    x = None if found.x is None or form.curved else repaired(form, found.x, budget)
-    return (
-        found.replace(status=Status.INACCURATE) if x is None else found.replace(x=x, status=Status.SOLVED, message="")
-    )
+        weight, centre = weight * (1.0 if fast else PROXIMAL_FALL), path.x
+
+    assert found.x is not None
+    x = None if form.curved else repaired(form, found.x, budget)
+    if x is None:
+        return found.replace(status=Status.INACCURATE)
+    return found.replace(x=x, status=Status.SOLVED, message="")

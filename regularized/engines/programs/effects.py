@@ -6,47 +6,68 @@ import numpy as np
 
 from modeling.core.operators import Array, norm, spectral_norm
 from modeling.protocol.optimality import priced
-from regularized.engines.interior_point.central_path import Path
+from regularized.engines.interior_point.central_path import CentralPath
 from regularized.engines.interior_point.scaling import Scaled, typical
 
+LEAST_LEVEL, MOST_LEVEL = 1e-14, 0.1
+"""Below the first a regularization is lost in rounding. Above the second it drowns the problem."""
+RIVALS = 0.1
+"""A force on a variable rivals the others if it is this share of them."""
 
-class Shapes(NamedTuple):
-    """The relative noise, and the R and D, in scaled units, that would match a noise of 1."""
+
+class ScaledNoise(NamedTuple):
+    """The relative noise, and the regularizations, in scaled units, that would match a relative noise of 1."""
 
     level: float
-    R: Array
-    D: Array
+    primal: Array
+    dual: Array
 
 
-def shapes(scaled: Scaled) -> Shapes:
+class Effects(NamedTuple):
+    """On the objective, to first order and in scaled units."""
+
+    noise: float
+    """The most that the noise can do."""
+    dual_bias: float
+    """What letting the rows give way did."""
+    primal_bias: float
+    """What drawing x to the centre did."""
+
+
+def scaled_noise(scaled: Scaled) -> ScaledNoise:
     """Entrywise noise is even in the scaled units. Noise bounded in norm is even in the user's."""
-    form, even = scaled.form, (np.ones(len(scaled.free)), np.ones(scaled.form.row_count))
+    form, own = scaled.form, scaled.form.reduced
+    even = np.ones(len(scaled.free)), np.ones(form.row_count)
     if form.noise is not None and form.noise.level:
-        return Shapes(min(form.noise.level, 0.1), *even)
-    (rhs, operator, costs), own = form.errors.norms, form.reduced
-    length = norm(scaled.columns * form.space.roots[scaled.free]) / np.sqrt(max(len(scaled.free), 1)) or 1.0
+        return ScaledNoise(min(form.noise.level, MOST_LEVEL), *even)
+
+    rhs_error, operator_error, cost_error = form.errors.norms
+    x_size = norm(scaled.columns * form.space.roots[scaled.free]) / np.sqrt(max(len(scaled.free), 1)) or 1.0
     if not own.operator_norm:
-        rows = (rhs + operator * length) * typical(scaled.rows / np.sqrt(form.weights))
-        return Shapes(float(np.clip(rows + costs * length / scaled.cost, 1e-14, 0.1)), *even)
-    length = norm((np.sqrt(own.weights) * own.stated_rhs)[: own.matrix.shape[0]]) / own.operator_norm or length
+        of_rows = (rhs_error + operator_error * x_size) * typical(scaled.rows / np.sqrt(form.weights))
+        return ScaledNoise(_level(of_rows + cost_error * x_size / scaled.cost), *even)
+
+    x_size = norm((np.sqrt(own.weights) * own.stated_rhs)[: own.matrix.shape[0]]) / own.operator_norm or x_size
     x = scaled.anchor[: own.size]
     slope = norm(own.objective.gradient(x) / own.space.roots)
-    bend = 2.0 if own.fit else spectral_norm(own.objective.hessian(x)) / own.space.weights.max()
-    worth, reach = slope * length + bend * length**2 or scaled.cost, own.operator_norm * length
-    level = float(np.clip((rhs + operator * length) / reach + costs * length / worth, 1e-14, 0.1))
-    return Shapes(
-        level, *scaled.regularization(worth / length**2 * form.space.weights, reach**2 / worth / form.weights)
-    )
+    curvature = 2.0 if own.fit else spectral_norm(own.objective.hessian(x)) / own.space.weights.max()
+    objective_size = slope * x_size + curvature * x_size**2 or scaled.cost
+    row_size = own.operator_norm * x_size
+    level = _level((rhs_error + operator_error * x_size) / row_size + cost_error * x_size / objective_size)
+    primal, dual = objective_size / x_size**2 * form.space.weights, row_size**2 / objective_size / form.weights
+    return ScaledNoise(level, *scaled.regularization(primal, dual))
 
 
-def effects(path: Path) -> tuple[float, float, float]:
-    """On the objective, in scaled units: what the noise can do, what softening the rows did, and what pulling x did."""
-    noise = path.scaled.form.errors.effect(*path.answer()) / path.scaled.cost
-    return noise, float(path.D @ path.point.y**2), float(path.R @ (path.x - path.centre) ** 2)
+def _level(relative_noise: float) -> float:
+    return float(np.clip(relative_noise, LEAST_LEVEL, MOST_LEVEL))
 
 
-def overrules(path: Path) -> bool:
-    """Whether the pull on x, with the unfinished residual, rivals all else that acts on some priced variable.
+def effects(path: CentralPath) -> Effects:
+    return Effects(path.scaled.form.errors.effect(*path.answer()) / path.scaled.cost, *path.bias())
+
+
+def outweighs_a_cost(path: CentralPath) -> bool:
+    """Whether the primal regularization, with the unfinished residual, rivals all else on some variable with a cost.
 
     That variable may belong much farther out, which no first-order figure shows.
     """
@@ -54,9 +75,10 @@ def overrules(path: Path) -> bool:
     if scaled.form.errors.entries is None or not scaled.form.quadratic:
         return False
     costs = np.abs(scaled.costs)
-    pull = np.abs(path.R * (path.x - path.centre)) + np.abs(path.residuals(0.0)[0][: path.n])
-    if not (suspect := priced(costs) & (pull > 0.1 * costs)).any():
+    force = np.abs(path.proximal_force) + np.abs(path.residuals(0.0).dual[: path.n])
+    suspect = priced(costs) & (force > RIVALS * costs)
+    if not suspect.any():
         return False
-    hessian, jacobian = scaled.matrices(path.x, path.point.y)
-    terms = costs + abs(hessian) @ np.abs(path.x) + abs(jacobian).T @ np.abs(path.point.y)
-    return bool((pull > 0.1 * terms)[suspect].any())
+    hessian, jacobian = scaled.matrices(path.x, path.iterate.y)
+    terms = costs + abs(hessian) @ np.abs(path.x) + abs(jacobian).T @ np.abs(path.iterate.y)
+    return bool((force > RIVALS * terms)[suspect].any())

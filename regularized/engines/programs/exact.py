@@ -1,6 +1,6 @@
 """A program with exact data: its optimum, or else the best point under the least correction, or else its ray."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
@@ -8,202 +8,139 @@ import numpy as np
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import COSTS, PROOF, Tolerances
 from modeling.core.form import Form
-from modeling.core.operators import Array, peak
+from modeling.core.operators import peak
 from modeling.protocol import optimality
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.interior_point.newton_system import QUICK, STURDY, Care
+from regularized.engines.interior_point.central_path import CentralPath
+from regularized.engines.interior_point.newton_system import FAST, ROBUST, FactorizationOptions
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.interior_point.stopping import GOAL, begin, kuhn_tucker_error, walk
+from regularized.engines.interior_point.stopping import TOLERANCE, follow_central_path, kuhn_tucker_error, start_path
 from regularized.engines.programs.certified import STRICT, certified, polish
-from regularized.engines.programs.diagnosis import conflict_near, least_correction
+from regularized.engines.programs.corrected import on_consistent_rows
+from regularized.engines.programs.diagnosis import least_correction
 from regularized.engines.programs.rays import unbounded
 from regularized.engines.programs.second_opinions import by_clarabel, by_simplex
 
-Method = Callable[[Form, Budget], Solution]
 OPTIMAL = "The optimum of the data as stated."
 RAN_OFF = "The objective still improves as x passes every bound. A bound or a row is missing."
+FAR, STILL_FEASIBLE = 1e8, 1e-6
+"""A curved program has run off if its scaled x is beyond the first, and its rows hold to the second."""
 CANCELLATION = 100.0
-ROOM = 1e-5
+"""Where the Hessian's terms exceed the objective's by this, their rounding could hide a faint ray."""
 RESCALINGS = 8
-RETRIES = ((0.0, 10.0), (0.0, 1000.0), (1e-10, 1.0), (1e-8, 0.01))
-"""Regularizations and starting distances to try on a problem that has an optimum but resists."""
-
-
-def optimum(scaled: Scaled, budget: Budget, level: float = 0.0, lift: float = 1.0, care: Care = STURDY) -> Solution:
-    form, path = scaled.form, begin(scaled, level**1.5, level, lift, care)
-    found = walk(path, budget, kuhn_tucker_error, STRICT if form.polishable else GOAL)
-    if found.status.answered:
-        return found.replace(message=OPTIMAL, parameter=0.0)
-    if not form.polishable:
-        ran_off = found.x is not None and peak(path.x) > 1e8 and path.errors()[0] < 1e-6 * peak(path.x)
-        if ran_off and found.x is not None and peak(optimality.row_errors(form, found.x)) < 1e-6:
-            return Solution(None, Status.UNBOUNDED, message=RAN_OFF, iterations=found.iterations)
-    return found
+"""The units of a curved program hold only near the point at which they were taken."""
 
 
 def solve_exact(form: Form, budget: Budget) -> Solution:
     scaled = Scaled(form)
-    found = optimum(scaled, budget, care=QUICK)
+    found = _along_the_path(scaled, budget, FAST)
     if found.status is Status.LIMIT:
         return found
+    if found.status is Status.SOLVED and not form.polishable:
+        return found
     if found.status is Status.SOLVED:
-        if not form.polishable:
-            return found
-        exact = certified(form, polish(scaled, found, budget), budget, STRICT)
+        exact = _to_rounding(scaled, found, budget)
         if exact is None and form.linear:
-            exact = certified(form, polish(scaled, by_simplex(form, budget), budget), budget, STRICT)
-        if exact is not None and not _far_out(form, exact):
+            exact = _to_rounding(scaled, by_simplex(form, budget), budget)
+        if exact is not None and not _may_hide_a_ray(form, exact):
             return exact
-    return on_consistent_rows(
-        form, budget, lambda rows, budget: consistent(rows, budget, found if rows is form else None)
-    )
+
+    def on_these_rows(rows: Form, budget: Budget) -> Solution:
+        return consistent(rows, budget, tried=found if rows is form else None)
+
+    return on_consistent_rows(form, budget, on_these_rows)
 
 
 def consistent(form: Form, budget: Budget, tried: Solution | None = None) -> Solution:
-    """For rows that are known to meet."""
+    """For rows that are known to meet. `tried` is where the path has already led."""
     scaled = Scaled(form)
-    found = tried or optimum(scaled, budget)
+    found = tried or _along_the_path(scaled, budget)
     if found.status is Status.LIMIT:
         return found
-    best = _quadratic(scaled, found, budget) if form.polishable else _curved(scaled, found, budget)
+    best = _quadratic(scaled, found, budget) if form.polishable else _curved(form, found, budget)
     if best is None and not found.status.answered:
         return found.replace(message=f"{found.message} Check the model's scaling, or declare its noise.")
     return best or found
-
-
-def _quadratic(scaled: Scaled, found: Solution, budget: Budget) -> Solution | None:
-    """An optimum to rounding, or else a ray, or else the closest point that passes."""
-    form, loose = scaled.form, []
-    for rough in chain([found], _second_opinions(scaled, budget)):
-        if rough.status is Status.LIMIT:
-            return rough
-        finished = polish(scaled, rough, budget)
-        if not rough.status.answered:
-            finished = finished.replace(message=OPTIMAL, parameter=0.0)
-        exact = certified(form, finished, budget, STRICT)
-        if exact is not None and not (rough is found and _far_out(form, exact)):
-            return exact
-        if rough is found and (ray := unbounded(form, budget)) is not None:
-            return ray
-        if close := exact or certified(form, finished, budget, PROOF) or certified(form, rough, budget, PROOF):
-            return close
-        loose += [rough, finished]
-    tries = ((one, tolerance) for tolerance in (COSTS, None) for one in loose)
-    return next(filter(None, (certified(form, one, budget, tolerance) for one, tolerance in tries)), None)
-
-
-def _far_out(form: Form, found: Solution) -> bool:
-    """Whether the Hessian's terms cancel so far that their rounding could hide a faint ray."""
-    assert found.x is not None
-    point, size = Point(form, found.x, Tolerances.proof()), np.abs(found.x)
-    return bool(point.curvature_terms @ size > CANCELLATION * (point.costs + np.abs(point.bend)) @ size)
-
-
-def _second_opinions(scaled: Scaled, budget: Budget) -> Iterator[Solution]:
-    if scaled.form.linear:
-        yield by_simplex(scaled.form, budget)
-    yield by_clarabel(scaled.form, budget)
-    for level, lift in RETRIES:
-        yield optimum(scaled, budget, level, lift)
-
-
-def _curved(scaled: Scaled, found: Solution, budget: Budget) -> Solution | None:
-    form, again = scaled.form, found
-    if found.status in (Status.SOLVED, Status.UNBOUNDED):
-        return found
-    if (ray := unbounded(form, budget)) is not None:
-        return ray
-    for _ in range(RESCALINGS):  # The units of a curved problem hold only near their point.
-        if again.x is None or again.status is not Status.INACCURATE:
-            break
-        again = optimum(Scaled(form.replace(start=again.x)), budget)
-        if again.status in (Status.SOLVED, Status.UNBOUNDED):
-            return again
-    retries = (optimum(scaled, budget, level, lift) for level, lift in RETRIES)
-    return next((one for one in retries if one.status in (Status.SOLVED, Status.LIMIT)), None)
-
-
-def on_consistent_rows(form: Form, budget: Budget, method: Method) -> Solution:
-    """Run a method that needs its rows to hold, after correcting them if they conflict."""
-    least = least_correction(form, budget) if form.row_count else Solution(None)
-    if least.status is Status.INFEASIBLE:
-        return least
-    if least.status is Status.CORRECTED:
-        return corrected(form, least, budget, method)
-    found = method(form, budget)
-    if found.status is Status.UNBOUNDED:
-        return found.with_evidence(witness=least.x)
-    # Far out, a bare conflict is lost in the rows' terms. It shows again at the optimum.
-    near = None if found.x is None or found.status is Status.LIMIT else conflict_near(form, found.x, budget)
-    return found if near is None else corrected(form, near, budget, method)
 
 
 def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:
     """At a fixed parameter a point exists even where the program has no optimum. The status must say if it has none."""
     if found.status is not Status.SOLVED or form.fit or not form.convex:
         return found
-    if optimum(Scaled(form), budget).status.answered:
+    if _along_the_path(Scaled(form), budget).status.answered:
         return found
     least = least_correction(form, budget) if form.row_count else Solution(None)
     found = found.with_evidence(farkas=least.evidence.farkas, witness=least.x)
     if least.status is Status.CORRECTED:
         message = f"{found.message} The rows conflict; as the parameter falls, their violations tend to the least."
         return found.replace(status=Status.CORRECTED, message=message)
-    if (ray := unbounded(form, budget)) is not None:
-        return found.replace(status=Status.UNBOUNDED, message=f"{found.message} {ray.message}", details=ray.details)
+    ray = unbounded(form, budget)
+    if ray is None:
+        return found
+    return found.replace(status=Status.UNBOUNDED, message=f"{found.message} {ray.message}", details=ray.details)
+
+
+def _along_the_path(scaled: Scaled, budget: Budget, options: FactorizationOptions = ROBUST) -> Solution:
+    """The polish needs the active set, which a few more steps show."""
+    form, path = scaled.form, start_path(scaled, options=options)
+    found = follow_central_path(path, budget, kuhn_tucker_error, STRICT if form.polishable else TOLERANCE)
+    if found.status.answered:
+        return found.replace(message=OPTIMAL, parameter=0.0)
+    if not form.polishable and _ran_off(path, found):
+        return Solution(None, Status.UNBOUNDED, message=RAN_OFF, iterations=found.iterations)
     return found
 
 
-def corrected(form: Form, least: Solution, budget: Budget, method: Method) -> Solution:
-    """Shift the rows by their least correction, and solve what results."""
-    assert least.x is not None
-    tight = (form if form.convex else form.replace(start=least.x)).corrected_for(least.x)
-    for attempt in _under_correction(form, tight, least, budget, method):
-        found = attempt.with_evidence(farkas=least.evidence.farkas, witness=least.x)
-        if found.status in (Status.UNBOUNDED, Status.LIMIT) or (
-            found.status.answered and (form.fit or not form.convex)
-        ):
-            break
-        # A side that has moved to zero has lost its scale, so it is the stated rows that judge.
-        if claim := certified(form, found.replace(status=Status.CORRECTED), budget, found.evidence.tolerance):
-            found = claim.with_evidence(tolerance=found.evidence.tolerance)
-            break
-    cause = "The rows conflict" + ("" if form.exact else " by more than the noise")
-    if found.status is Status.UNBOUNDED:
-        message = f"{cause}. This point needs their least correction, under which no point is best. {found.message}"
-        return found.replace(x=least.x, message=message)
-    if found.status.answered and form.fit:
-        return found.replace(message="The rows conflict, so this is a least-squares solution.")
-    if found.status.answered:
-        near = "" if form.convex else " near this point; as the problem is not convex, they may hold elsewhere"
-        return found.replace(
-            status=Status.CORRECTED, message=f"{cause}{near}. This is the best point under their least correction."
-        )
-    message = f"{cause}. This point needs their least correction, but the best such point was not found."
-    return Solution(least.x, Status.LIMIT if found.status is Status.LIMIT else Status.INACCURATE, message=message)
+def _ran_off(path: CentralPath, found: Solution) -> bool:
+    if found.x is None or not peak(path.x) > FAR:
+        return False
+    on_the_path = path.errors().primal < STILL_FEASIBLE * peak(path.x)
+    return on_the_path and peak(optimality.row_errors(path.scaled.form, found.x)) < STILL_FEASIBLE
 
 
-def _under_correction(form: Form, tight: Form, least: Solution, budget: Budget, method: Method) -> Iterator[Solution]:
-    """The corrected rows leave no interior. Holding those that must bind makes one, and so does a little more room."""
-    assert least.x is not None
-    yield method(tight, budget)
-    if (v := least.evidence.farkas) is not None:
-        yield _on_the_face(tight, least.x, v, budget, method)
-    shift = form.violations(least.x) * ~form.hard
-    room = ROOM * (np.abs(shift) + form.data_norm(shift) / np.sqrt(form.row_count * form.weights))
-    yield method(tight.widened(room), budget)
+def _to_rounding(scaled: Scaled, rough: Solution, budget: Budget) -> Solution | None:
+    return certified(scaled.form, polish(scaled, rough, budget), budget, STRICT)
 
 
-def _on_the_face(form: Form, x: Array, v: Array, budget: Budget, method: Method) -> Solution:
-    """Borwein and Wolkowicz's facial reduction: every row and bound in the Farkas certificate v binds."""
-    combined, sides = form.pull_back(x, v), form.nearer_sides(form.rows(x))
-    held = (np.abs(combined) > PROOF * np.abs(v) @ abs(form.matrix)) & ((x == form.lower) | (x == form.upper))
-    rows = {name: np.where(v != 0, sides, getattr(form, name)) for name in ("row_lower", "row_upper")}
-    box = {name: np.where(held, x, getattr(form, name)) for name in ("lower", "upper")}
-    found = method(form.replace(**rows, **box), budget)
-    if found.x is None or (y := found.multipliers) is None:
+def _may_hide_a_ray(form: Form, found: Solution) -> bool:
+    assert found.x is not None
+    point, size = Point(form, found.x, Tolerances.proof()), np.abs(found.x)
+    return bool(point.curvature_terms @ size > CANCELLATION * (point.costs + np.abs(point.bend)) @ size)
+
+
+def _quadratic(scaled: Scaled, found: Solution, budget: Budget) -> Solution | None:
+    """An optimum to rounding, or else a ray, or else the point that passes the closest tolerance."""
+    form, candidates = scaled.form, []
+    for rough in chain([found], _second_opinions(form, budget)):
+        finished = polish(scaled, rough, budget)
+        if not rough.status.answered:
+            finished = finished.replace(message=OPTIMAL, parameter=0.0)
+        exact = certified(form, finished, budget, STRICT)
+        ray_untested = rough is found and (exact is None or _may_hide_a_ray(form, exact))
+        ray = unbounded(form, budget) if ray_untested else None
+        answer = ray or exact or certified(form, finished, budget, PROOF) or certified(form, rough, budget, PROOF)
+        if answer is not None:
+            return answer
+        candidates += [rough, finished]
+    loose = (certified(form, one, budget, tolerance) for tolerance in (COSTS, None) for one in candidates)
+    return next(filter(None, loose), None)
+
+
+def _second_opinions(form: Form, budget: Budget) -> Iterator[Solution]:
+    if form.linear:
+        yield by_simplex(form, budget)
+    yield by_clarabel(form, budget)
+
+
+def _curved(form: Form, found: Solution, budget: Budget) -> Solution | None:
+    """An optimum, or else a ray, or else the path again in the units of the point that it reached."""
+    if found.status in (Status.SOLVED, Status.UNBOUNDED):
         return found
-    # Enough of v gives these rows and bounds the signs that their multipliers need.
-    one_sided, movable = (v != 0) & ~form.equality, held & (form.lower < form.upper)
-    needed = np.append(-y[one_sided] / v[one_sided], -form.lagrangian_gradient(found.x, y)[movable] / combined[movable])
-    return found.replace(multipliers=y + needed.max(initial=0.0) * v)
+    ray = unbounded(form, budget)
+    if ray is not None:
+        return ray
+    for _ in range(RESCALINGS):
+        if found.x is None or found.status is not Status.INACCURATE:
+            break
+        found = _along_the_path(Scaled(form.replace(start=found.x)), budget)
+    return found if found.status in (Status.SOLVED, Status.UNBOUNDED, Status.LIMIT) else None

@@ -6,7 +6,7 @@ from modeling.certificates.curvature import classify
 from modeling.core.form import Form
 from modeling.formulas.function import random_point
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.programs.exact import Method
+from regularized.engines.programs.corrected import Method
 
 FEW_VARIABLES = 30
 REACHES = (1.0, 3.0, 3.0, 10.0, 10.0, 30.0)

@@ -10,7 +10,7 @@ from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, norm
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.interior_point.stopping import begin, kuhn_tucker_error, walk
+from regularized.engines.interior_point.stopping import follow_central_path, kuhn_tucker_error, start_path
 from regularized.engines.programs.certified import polish
 from regularized.engines.programs.diagnosis import CLOSELY
 
@@ -48,7 +48,7 @@ def _flat_cone(form: Form) -> Form | None:
 def _best_direction(form: Form, directions: Form, budget: Budget) -> Array | None:
     """The optimum of `directions`, if it is a ray that gains more than the noise in the rows explains."""
     scaled = Scaled(directions)
-    found = polish(scaled, walk(begin(scaled), budget, kuhn_tucker_error, CLOSELY), budget)
+    found = polish(scaled, follow_central_path(start_path(scaled), budget, kuhn_tucker_error, CLOSELY), budget)
     if found.x is None or found.multipliers is None or not passed(ray_checks(form, found.x)):
         return None
     origin, prices = np.zeros(form.size), found.multipliers[: form.row_count]

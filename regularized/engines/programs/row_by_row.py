@@ -63,11 +63,12 @@ def by_own_noise(form: Form, found: Solution, budget: Budget) -> Solution:
     if (answer := next(filter(None, answers), None)) is None:
         answer = solve_exact(form.as_exact(), budget)
         if answer.status is Status.CORRECTED and certified(form, answer, budget) is None:
-            answer = answer.replace(status=Status.SOLVED)
+            answer = answer.replace(status=Status.SOLVED)  # The conflict is within the noise.
         if answer.status in (Status.INACCURATE, Status.FAILED):
             return found.replace(status=Status.INACCURATE, message="No point was found that passes its checks.")
         if answer.status is not Status.SOLVED:
             return answer
+        answer = within_noise(form, answer, budget) or answer
     return _in_place_of(found, form, answer, budget)
 
 

@@ -1,0 +1,92 @@
+"""The best point of a program whose rows conflict: solve it under their least correction."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from modeling.certificates.tolerances import PROOF
+from modeling.core.form import Form
+from modeling.core.operators import Array
+from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.programs.certified import certified
+from regularized.engines.programs.diagnosis import conflict_near, least_correction
+
+Method = Callable[[Form, Budget], Solution]
+ROOM = 1e-5
+"""The share of the correction by which rows are widened, where the method needs an interior."""
+
+
+def on_consistent_rows(form: Form, budget: Budget, method: Method) -> Solution:
+    """Run a method that needs its rows to hold, after correcting them if they conflict."""
+    least = least_correction(form, budget) if form.row_count else Solution(None)
+    if least.status is Status.INFEASIBLE:
+        return least
+    if least.status is Status.CORRECTED:
+        return corrected(form, least, budget, method)
+    found = method(form, budget)
+    if found.status is Status.UNBOUNDED:
+        return found.with_evidence(witness=least.x)
+    if found.x is None or found.status is Status.LIMIT:
+        return found
+    # Far out, a bare conflict is lost in the rows' terms. It shows again at the optimum.
+    near = conflict_near(form, found.x, budget)
+    return found if near is None else corrected(form, near, budget, method)
+
+
+def corrected(form: Form, least: Solution, budget: Budget, method: Method) -> Solution:
+    """`least` is a point of least violation."""
+    found = _best_point(form, least, budget, method)
+    cause = "The rows conflict" + ("" if form.exact else " by more than the noise")
+    if found.status is Status.UNBOUNDED:
+        message = f"{cause}. This point needs their least correction, under which no point is best. {found.message}"
+        return found.replace(x=least.x, message=message)
+    if found.status.answered and form.fit:
+        return found.replace(message="The rows conflict, so this is a least-squares solution.")
+    if found.status.answered:
+        near = "" if form.convex else " near this point; as the problem is not convex, they may hold elsewhere"
+        message = f"{cause}{near}. This is the best point under their least correction."
+        return found.replace(status=Status.CORRECTED, message=message)
+    message = f"{cause}. This point needs their least correction, but the best such point was not found."
+    return Solution(least.x, Status.LIMIT if found.status is Status.LIMIT else Status.INACCURATE, message=message)
+
+
+def _best_point(form: Form, least: Solution, budget: Budget, method: Method) -> Solution:
+    """The first attempt that passes, or else the last. A side that has moved to zero has lost its scale, so it is the
+    stated rows that judge."""
+    for attempt in _attempts(form, least, budget, method):
+        found = attempt.with_evidence(farkas=least.evidence.farkas, witness=least.x)
+        final = found.status in (Status.UNBOUNDED, Status.LIMIT)
+        judged_otherwise = found.status.answered and (form.fit or not form.convex)
+        if final or judged_otherwise:
+            break
+        claim = certified(form, found.replace(status=Status.CORRECTED), budget, found.evidence.tolerance)
+        if claim is not None:
+            return claim.with_evidence(tolerance=found.evidence.tolerance)
+    return found
+
+
+def _attempts(form: Form, least: Solution, budget: Budget, method: Method) -> Iterator[Solution]:
+    """The corrected rows leave no interior. Holding those that must bind makes one, and so does a little more room."""
+    assert least.x is not None
+    tight = (form if form.convex else form.replace(start=least.x)).corrected_for(least.x)
+    yield method(tight, budget)
+    if least.evidence.farkas is not None:
+        yield _on_the_face(tight, least.x, least.evidence.farkas, budget, method)
+    shift = form.violations(least.x) * ~form.hard
+    typical_shift = form.data_norm(shift) / np.sqrt(form.row_count * form.weights)
+    yield method(tight.widened(ROOM * (np.abs(shift) + typical_shift)), budget)
+
+
+def _on_the_face(form: Form, x: Array, v: Array, budget: Budget, method: Method) -> Solution:
+    """Borwein and Wolkowicz's facial reduction: every row and bound in the Farkas certificate v binds."""
+    combined, sides = form.pull_back(x, v), form.nearer_sides(form.rows(x))
+    held = (np.abs(combined) > PROOF * np.abs(v) @ abs(form.matrix)) & ((x == form.lower) | (x == form.upper))
+    rows = {name: np.where(v != 0, sides, getattr(form, name)) for name in ("row_lower", "row_upper")}
+    box = {name: np.where(held, x, getattr(form, name)) for name in ("lower", "upper")}
+    found = method(form.replace(**rows, **box), budget)
+    if found.x is None or (y := found.multipliers) is None:
+        return found
+    # Enough of v gives these rows and bounds the signs that their multipliers need.
+    one_sided, movable = (v != 0) & ~form.equality, held & (form.lower < form.upper)
+    needed = np.append(-y[one_sided] / v[one_sided], -form.lagrangian_gradient(found.x, y)[movable] / combined[movable])
+    return found.replace(multipliers=y + needed.max(initial=0.0) * v)

@@ -1,0 +1,120 @@
+"""A program with noisy data: balance the regularization, rule out a conflict and a ray, and make each row right."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from modeling.certificates.tolerances import COSTS
+from modeling.core.form import Form
+from modeling.core.operators import peak
+from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.programs.balance import MAX_DECADES, Search, Trial
+from regularized.engines.programs.corrected import Method, corrected
+from regularized.engines.programs.diagnosis import least_correction
+from regularized.engines.programs.rays import unbounded
+from regularized.engines.programs.row_by_row import by_own_noise, deflated, swollen, within_noise
+
+GROWTH = 5.0
+"""A bias that grows this much while its regularization falls tenfold is the mark of a conflict, or of a ray."""
+FAR_OUT = 100.0
+"""With a scaled x beyond this, the noise may have swallowed a conflict, or rounding the gain along a ray."""
+NO_EFFECT = 1e-9
+"""An estimate below this, in scaled units, is rounding: the noise does not act on the objective."""
+AFTER_CORRECTION = 3.0
+"""The noise moves the correction too, so its effect counts this many times."""
+
+
+class Suspicions:
+    """The dear tests for a conflict and for a ray, each made at most once. Each gives the final answer, or None."""
+
+    def __init__(self, form: Form, budget: Budget, on_corrected_rows: Method | None) -> None:
+        self._form, self._budget, self._method = form, budget, on_corrected_rows
+
+    @cached_property
+    def _least(self) -> Solution:
+        testable = self._method is not None and self._form.row_count > 0
+        return least_correction(self._form, self._budget) if testable else Solution(None, Status.FAILED)
+
+    @cached_property
+    def conflict(self) -> Solution | None:
+        if self._method is not None and self._least.status is Status.CORRECTED:
+            return corrected(self._form, self._least, self._budget, self._method)
+        return self._least if self._least.status is Status.INFEASIBLE else None
+
+    @cached_property
+    def ray(self) -> Solution | None:
+        found = unbounded(self._form, self._budget)
+        if found is None:
+            return None
+        return self.conflict or found.with_evidence(witness=self._least.x if self._least.status.answered else None)
+
+
+def solve_noisy(
+    form: Form, budget: Budget, refine: bool = True, tied: bool = False, already_corrected: bool = False
+) -> Solution:
+    """`tied` moves both regularizations as one parameter. Without `refine` they stop once they are in balance."""
+    again = None if already_corrected else partial(solve_noisy, refine=refine, tied=tied, already_corrected=True)
+    search, suspicions = Search(form, budget, tied), Suspicions(form, budget, again)
+    trial = _descend(search, suspicions)
+    if isinstance(trial, Solution):
+        return trial
+    if not trial.balanced:
+        best = search.best
+    elif refine:
+        best = search.refined(trial)
+    else:
+        best = trial
+    found = search.solution(best, AFTER_CORRECTION if already_corrected else 1.0)
+    trusted = trial.balanced or best.estimate < NO_EFFECT
+    if form.fit and trusted:
+        return found.replace(uncertainty=None, message="The fit is in line with the noise.")
+
+    answer = within_noise(form, found, budget) if trusted else None
+    if answer is None and trusted and form.errors.entries is not None:
+        answer = within_noise(form, search.reweighted(best, found), budget)
+    if answer is None:
+        return suspicions.conflict or suspicions.ray or _qualified(search, by_own_noise(form, found, budget))
+    answer = _qualified(search, deflated(form, answer, budget))
+    return answer if answer.status.answered else suspicions.conflict or answer
+
+
+def _descend(search: Search, suspicions: Suspicions) -> Trial | Solution:
+    """Lower the regularizations until they are in balance. A conflict or a ray ends that with the final answer."""
+    trial = search.first
+    for _ in range(MAX_DECADES):
+        if trial.balanced:
+            break
+        before, trial = trial, search.lowered(trial)
+        dual_grows = trial.too_strong.dual and trial.effects.dual_bias > GROWTH * before.effects.dual_bias
+        primal_grows = trial.too_strong.primal and trial.effects.primal_bias > GROWTH * before.effects.primal_bias
+        ray_suspected = primal_grows or not trial.converged
+        if (dual_grows or ray_suspected) and suspicions.conflict:
+            return suspicions.conflict
+        if ray_suspected and suspicions.ray:
+            return suspicions.ray
+        if not (trial.converged or before.converged):
+            break
+    doubtful = not trial.balanced or peak(search.path.x) > FAR_OUT
+    # On a QP, or under a tiny noise, the reduced costs are allowed more than a ray needs to gain.
+    may_hide_a_ray = not search.form.linear or search.noise.level < 10 * COSTS
+    if doubtful and suspicions.conflict:
+        return suspicions.conflict
+    if (doubtful or may_hide_a_ray) and suspicions.ray:
+        return suspicions.ray
+    return trial
+
+
+def _qualified(search: Search, found: Solution) -> Solution:
+    """With the message that its uncertainty calls for."""
+    form, x = search.form, found.x
+    if x is None or found.uncertainty is None or not found.status.answered or form.fit:
+        return found
+    # An objective near zero by the cancellation of ordinary terms is known as well as any other.
+    terms = 0.0 if swollen(form, x).any() else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
+    undetermined = found.uncertainty > max(3 * abs(form.objective.value(x)), search.scaled.cost, terms / 10)
+    if undetermined:
+        message = "The noise could move the optimum by more than its size, so these data do not determine it."
+        return found.replace(status=Status.INACCURATE, message=message)
+    if found.status is not Status.SOLVED:
+        return found
+    return found.replace(message=f"The rows hold within the noise; the objective is good to {found.uncertainty:.2g}.")
