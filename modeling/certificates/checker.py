@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modeling.certificates import equations, programs
+from modeling.certificates import equations, no_optimum, programs
 from modeling.certificates.certificate import Claim
 from modeling.certificates.tolerances import Tolerances
 from modeling.certificates.verdict import Verdict
@@ -18,9 +18,9 @@ def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     x, y, status, evidence = solution.x, solution.multipliers, solution.status, solution.evidence
     tolerances = Tolerances.of(form, evidence.tolerance)
     if status is Status.INFEASIBLE:
-        return replace(programs.infeasible(form, evidence, tolerances, deadline), x=x)
+        return replace(no_optimum.infeasible(form, evidence, tolerances, deadline), x=x)
     if status is Status.UNBOUNDED:
-        return programs.unbounded(form, x, solution.details.get("ray"), evidence, tolerances, deadline)
+        return no_optimum.unbounded(form, x, solution.details.get("ray"), evidence, tolerances, deadline)
     if x is None or not status.answered:
         return Verdict(Claim.NONE, x=x, multipliers=y)
     if form.fit:
@@ -39,9 +39,9 @@ def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     else:
         form = form if regularization is None else programs.ridged(form, regularization)
         if status is Status.CORRECTED:
-            return programs.least_correction(form, x, y, evidence, tolerances, deadline)
+            return no_optimum.least_correction(form, x, y, evidence, tolerances, deadline)
         verdict = programs.optimum(form, x, y, tolerances, deadline)
         return verdict if regularization is None else replace(verdict, claim=Claim.REGULARIZED)
     if status is Status.CORRECTED:
-        return verdict.after(programs.conflict(form, x, evidence, tolerances, deadline))
+        return verdict.after(no_optimum.conflict(form, x, evidence, tolerances, deadline))
     return verdict

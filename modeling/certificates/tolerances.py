@@ -17,6 +17,8 @@ ROUNDING = 1e-12
 """What computing in double precision leaves, with room for long sums and some ill-conditioning."""
 NEAR = 1e-3
 """A row or a bound that is this near to binding may carry a multiplier. The gap counts what that costs."""
+FARTHEST = 1e-2
+"""An interior-point backend stops this far inside a bound whose multiplier is small."""
 LOUDEST = 0.03
 """A relative noise above this widens no tolerance further: three times as much would excuse anything."""
 

@@ -18,9 +18,10 @@ from modeling.errors import OutOfTime
 ROUNDS = 8
 SIMPLEX_TOLERANCE = 1e-9
 """A round resolves violations down to this share of the largest."""
-PIVOTS = 5
-"""For each row and column. The simplex method needs fewer, unless it is stalling."""
+PIVOTS, SPARE_PIVOTS = 5, 2000
+"""For each row and column, or each violated row of a nearby search, and beside those. More means that it stalls."""
 FARTHEST = 1e7
+"""Times the violation. A longer move is not a repair."""
 SUM_ROUNDING = 8 * EPS
 """What rounding leaves in a sum, as a share of its terms. Dependent rows agree no better."""
 
@@ -92,12 +93,13 @@ class Polyhedron:
 
 def _shortest(matrix: Matrix, down: Array, up: Array, room: Array, deadline: float, nearby: bool) -> Array | None:
     """The z between 0 and `room` of least sum, with down <= matrix z <= up."""
-    costs, size = np.ones(len(room)), len(room)
+    costs, size, pivots = np.ones(len(room)), len(room), None
     if nearby:
         # A dear variable that takes away every violation. HiGHS can need minutes to prove that there is no point.
         matrix = sp.hstack([matrix, sp.csr_array(np.clip(0.0, down, up)[:, None])], format="csr")
         costs, room = np.append(costs, FARTHEST), np.append(room, 1.0)
-    found = simplex(costs, matrix, down, up, np.zeros(len(room)), room, deadline, presolve=False)
+        pivots = PIVOTS * int(np.count_nonzero((down > 0) | (up < 0))) + SPARE_PIVOTS
+    found = simplex(costs, matrix, down, up, np.zeros(len(room)), room, deadline, presolve=False, pivots=pivots)
     if found is None or found[0][size:].sum() > 1 / FARTHEST:
         return None
     return np.where(found[0] > SIMPLEX_TOLERANCE**1.5, found[0], 0.0)[:size]
@@ -112,6 +114,7 @@ def simplex(
     upper: Array,
     deadline: float,
     presolve: bool = True,
+    pivots: int | None = None,
 ) -> tuple[Array, Array] | None:
     """HiGHS's optimal vertex and its multipliers, for L = c'z + y'(A z - b), of an LP that is already scaled."""
     import highspy
@@ -121,7 +124,7 @@ def simplex(
         "time_limit": max(deadline - time.perf_counter(), 0.0),
         "primal_feasibility_tolerance": SIMPLEX_TOLERANCE,
         "dual_feasibility_tolerance": SIMPLEX_TOLERANCE,
-        "simplex_iteration_limit": PIVOTS * sum(matrix.shape) + 1000,
+        "simplex_iteration_limit": pivots or PIVOTS * sum(matrix.shape) + SPARE_PIVOTS,
         "small_matrix_value": 1e-12,
         "large_matrix_value": np.inf,
     }

@@ -9,7 +9,7 @@ weights r, and are a Farkas certificate where r is not zero.
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.certificates import programs
+from modeling.certificates import feasibility, no_optimum
 from modeling.certificates.certificate import passed
 from modeling.certificates.tolerances import PROOF, ROUNDING, Tolerances
 from modeling.core.form import Form
@@ -63,7 +63,7 @@ def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
     """On exact, linear rows: a point of least violation near x, if they conflict."""
     if not form.exact or form.curved or form.fit or form.hard.all() or not form.explicit:
         return None
-    if passed(programs.primal(form, x, Tolerances.proof())[1]):
+    if passed(feasibility.primal(form, x, Tolerances.proof())[1]):
         return None
     least = _judged(form, _finished(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
     return least if least is not None and least.status is Status.CORRECTED else None
@@ -86,12 +86,12 @@ def _judged(form: Form, found: Solution, budget: Budget, at_rest: bool = True) -
     if found.x is None:
         return None
     tolerances = Tolerances.proof() if form.exact else Tolerances.of(form)
-    point, rows = programs.primal(form, found.x, tolerances)
+    point, rows = feasibility.primal(form, found.x, tolerances)
     if passed(rows):
         return found.replace(x=point.x, status=Status.SOLVED, message="")
     if not at_rest:
         return None
-    least = programs.least_violation(form, found.x, found.evidence, tolerances, budget.deadline)
+    least = no_optimum.least_violation(form, found.x, found.evidence, tolerances, budget.deadline)
     return found.replace(x=least.x, status=Status.CORRECTED, message="") if least.holds else None
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.certificates import programs, search
+from modeling.certificates import feasibility, search
 from modeling.certificates.certificate import passed
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import Tolerances
@@ -21,7 +21,7 @@ def repaired(form: Form, x: Array, budget: Budget) -> Array | None:
     Such a point is no repair.
     """
     tolerances = Tolerances.of(form)
-    before, rows = programs.primal(form, x, tolerances)
+    before, rows = feasibility.primal(form, x, tolerances)
     if passed(rows):
         return before.x
     if (found := search.feasible_point(form, x, budget.deadline)) is None:

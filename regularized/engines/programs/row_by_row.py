@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from modeling.certificates.optimum import column_noise
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, Tolerances
+from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, scaled
@@ -76,7 +76,9 @@ def _in_place_of(found: Solution, form: Form, answer: Solution, budget: Budget, 
     """`known` says that the objective of `found` is a second opinion."""
     # Where the stated data are no more sensitive, their own optimum is free of the widening's bias.
     effect = _effect(form, answer)
-    stated = certified(form.as_exact(), polish(Scaled(form), answer, budget), budget) if form.polishable else answer
+    stated = (
+        certified(form.as_exact(), polish(Scaled(form), answer, budget), budget, PROOF) if form.polishable else answer
+    )
     if stated is not None and max(_effect(form, stated), _apart(form, stated, answer)) <= 2 * effect:
         answer, doubt = stated, 0.0
     else:
