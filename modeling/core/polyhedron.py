@@ -18,6 +18,8 @@ from modeling.errors import OutOfTime
 ROUNDS = 8
 SIMPLEX_TOLERANCE = 1e-9
 """A round resolves violations down to this share of the largest."""
+WHOLE_TOLERANCES = 1e-8, 1e-7
+"""Primal and dual, for a whole program. Closer ones stall on a degenerate LP, and the vertex is finished anyway."""
 PIVOTS, SPARE_PIVOTS = 5, 2000
 """For each row and column, or each violated row of a nearby search, and beside those. More means that it stalls."""
 FARTHEST = 1e7
@@ -99,7 +101,7 @@ def _shortest(matrix: Matrix, down: Array, up: Array, room: Array, deadline: flo
         matrix = sp.hstack([matrix, sp.csr_array(np.clip(0.0, down, up)[:, None])], format="csr")
         costs, room = np.append(costs, FARTHEST), np.append(room, 1.0)
         pivots = PIVOTS * int(np.count_nonzero((down > 0) | (up < 0))) + SPARE_PIVOTS
-    found = simplex(costs, matrix, down, up, np.zeros(len(room)), room, deadline, presolve=False, pivots=pivots)
+    found = simplex(costs, matrix, down, up, np.zeros(len(room)), room, deadline, whole=False, pivots=pivots)
     if found is None or found[0][size:].sum() > 1 / FARTHEST:
         return None
     return np.where(found[0] > SIMPLEX_TOLERANCE**1.5, found[0], 0.0)[:size]
@@ -113,17 +115,17 @@ def simplex(
     lower: Array,
     upper: Array,
     deadline: float,
-    presolve: bool = True,
+    whole: bool = True,
     pivots: int | None = None,
 ) -> tuple[Array, Array] | None:
-    """HiGHS's optimal vertex and its multipliers, for L = c'z + y'(A z - b), of an LP that is already scaled."""
+    """HiGHS's optimal vertex and multipliers, for L = c'z + y'(A z - b), of a `whole` program or of a scaled move."""
     import highspy
 
     options = {
-        "presolve": "on" if presolve else "off",
+        "presolve": "on" if whole else "off",
         "time_limit": max(deadline - time.perf_counter(), 0.0),
-        "primal_feasibility_tolerance": SIMPLEX_TOLERANCE,
-        "dual_feasibility_tolerance": SIMPLEX_TOLERANCE,
+        "primal_feasibility_tolerance": WHOLE_TOLERANCES[0] if whole else SIMPLEX_TOLERANCE,
+        "dual_feasibility_tolerance": WHOLE_TOLERANCES[1] if whole else SIMPLEX_TOLERANCE,
         "simplex_iteration_limit": pivots or PIVOTS * sum(matrix.shape) + SPARE_PIVOTS,
         "small_matrix_value": 1e-12,
         "large_matrix_value": np.inf,

@@ -14,7 +14,7 @@ from regularized.engines.programs.exact import diagnosed, solve_exact
 from regularized.engines.programs.local import local_minimum
 from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.row_by_row import mended
+from regularized.engines.programs.row_by_row import with_rows_repaired
 from regularized.feedback.follow import Follower
 from regularized.feedback.functions import GRAPHS, graph_of
 from regularized.feedback.system import System
@@ -69,7 +69,7 @@ class Feedback:
         return on_consistent_rows(form, budget, self._by_newton)
 
     def _by_newton(self, form: Form, budget: Budget) -> Solution:
-        found = unbounded(form, budget) or mended(form, self._follower(form, budget).to_the_end(), budget)
+        found = unbounded(form, budget) or with_rows_repaired(form, self._follower(form, budget).to_the_end(), budget)
         if found.status is not Status.INACCURATE:
             return found
         return found.replace(message="Newton's method lost this function's path. The default function is sturdier.")

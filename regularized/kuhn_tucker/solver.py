@@ -18,7 +18,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.corrected import on_consistent_rows
 from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.row_by_row import mended
+from regularized.engines.programs.row_by_row import with_rows_repaired
 from regularized.kuhn_tucker.lagrangian import Lagrangian
 
 DEFAULT_STEPS = 50_000
@@ -94,7 +94,7 @@ class SequentialKuhnTucker:
             uncertainty=_uncertainty(form, found.x, found.multipliers) if at_noise and not form.fit else None,
             rule=self._stop,
         )
-        return found if steps else mended(form, found, budget)
+        return found if steps else with_rows_repaired(form, found, budget)
 
     def _theorem_steps(self, form: Form) -> int:
         delta = self.delta or max(form.errors.norms)

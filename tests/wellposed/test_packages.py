@@ -15,6 +15,11 @@ def test_each_package_exports_its_own_public_names(package, name):
     assert all(getattr(package, one) is getattr(wp, one) for one in package.__all__)
 
 
+def test_a_result_takes_no_assignment():
+    with pytest.raises(AttributeError):
+        wp.solve(wp.gallery.load("transport")).objetive = 3
+
+
 def test_every_public_name_loads_and_no_other_does():
     assert all(getattr(wp, name).__name__.endswith(name) for name in wp.__all__)
     with pytest.raises(AttributeError, match="no attribute 'Fejer'"):

@@ -2,10 +2,12 @@
 
 In scaled units, with a slack s for each row and v = (x, s), a point of the path solves
 
-    grad f(x) + J'y - (bound multipliers) + (R + TIE mu) (x - centre) = 0        dual residual
-    rows(x) - s - (D + TIE mu) y = 0                                             primal residual
+    grad f(x) + J'y - (bound multipliers of x) + (R + tied) (x - centre) = 0     dual residual
+    -y - (bound multipliers of s) = 0, for each inequality
+    rows(x) - s - (D + tied) y = 0                                               primal residual
     distance * z = mu, for each finite bound of a variable or a slack            complementarity
 
+J is the rows' Jacobian, and `tied` is a regularization that falls with mu.
 R is `primal_regularization`, Tikhonov's, and D is `dual_regularization`, Sumin's. Both stay as mu tends to 0. With
 R = D = 0 these are Umnov's feedback equations for the reciprocal function, and have a solution for every mu > 0.
 The method is infeasible-start: the distances to the bounds are unknowns of their own.
@@ -31,6 +33,12 @@ FORCING = 1e-3
 """A corrector is solved to this share of the present error, as in an inexact Newton method."""
 LEAST_ERROR = 1e-12
 """The forcing term takes no error as smaller than this, since rounding would not let the solve follow."""
+PRIMAL_WEIGHT = 0.1
+"""What the primal residual counts for in that error, beside mu."""
+SHORT_PREDICTOR = 0.1
+"""Where the product of the predictor's lengths is below this, its second-order term misleads, and fades in step."""
+FAR_BOUND = 10.0
+"""A bound beyond this many times the median distance, such as a big M, starts with less z, so as not to set mu."""
 STARTING_ACCURACY = 1e-6
 """For the least-squares start: its accuracy, and the regularization that copes with dependent rows."""
 
@@ -120,8 +128,8 @@ class CentralPath:
         dual = self.system.solve(np.append(-scaled.gradient(v[:n], np.zeros(m)), np.zeros(m)), STARTING_ACCURACY)
 
         distances, z = _positive(self._distances(v)), _positive(-self.sign * dual[self.bounded])
-        if distances.size:  # A far bound, such as a big M, must not set mu.
-            z = z * np.minimum(1, 10 * np.median(distances) / distances)
+        if distances.size:
+            z = z * np.minimum(1, FAR_BOUND * np.median(distances) / distances)
         return Iterate(v, dual[n:], distances, z)
 
     def _distances(self, v: Array) -> Array:
@@ -176,7 +184,7 @@ class CentralPath:
         centring = (mu - second_order) / distances - z
         reduced = self._by_entry(self.sign * (centring - z / distances * self._bound_residual)) - dual
         right = np.concatenate([reduced[:n], self._slack_inverse * reduced[n:] - primal])
-        error = max(min(self.mu, 1.0), peak(primal) / 10, LEAST_ERROR)
+        error = max(min(self.mu, 1.0), PRIMAL_WEIGHT * peak(primal), LEAST_ERROR)
         solution = self.system.solve(right, forcing * error)
         dx, dy = solution[:n], solution[n:]
         dv = np.concatenate([dx, self._slack_inverse * (reduced[n:] + dy)])
@@ -197,8 +205,7 @@ class CentralPath:
         sigma = min(max((affine_mu / self.mu) ** 3, LEAST_CENTRING), 1.0)
         if sigma * self.mu <= least_mu:
             return self._newton_step(least_mu)
-        # After a short predictor step its second-order term misleads, so that term fades with the step.
-        trust = min(primal * dual * 10, 1)
+        trust = min(primal * dual / SHORT_PREDICTOR, 1)
         return self._newton_step(sigma * self.mu, affine.distances * affine.z * trust)
 
     def advance(self, least_mu: float = 0.0) -> None:
@@ -217,4 +224,5 @@ class CentralPath:
 
 
 def _positive(values: Array) -> Array:
+    """Mehrotra's shift, by one and a half times the most negative entry, and here by at least 1."""
     return values + max(-1.5 * values.min(initial=0.0), 1.0)

@@ -19,9 +19,18 @@ BARRIER_TOLERANCE = 10.0
 """mu falls once the error is within this many times mu."""
 SLOWEST_FALL, FASTEST_FALL, SUPERLINEAR = 0.2, 1e-2, 1.5
 """mu goes to mu ** SUPERLINEAR, held between these shares of itself."""
-ARMIJO = 1e-4
-MERIT_ROUNDING = 1e-14
+ARMIJO, MERIT_ROUNDING = 1e-4, 1e-14
+"""A step must gain the first share of what its slope promises, but for the second share of the merit itself."""
 HALVINGS = 40
+"""They shorten a step to the rounding of the point."""
+STEEP = 100.0
+"""An objective's gradient above this scales the dual residual down, as in IPOPT."""
+CORRECTION_ACCURACY, CORRECTION_CLEARANCE = 1e-3, 0.01
+"""A second-order correction is solved to the first share, and must leave the second share of each distance."""
+SAME_MULTIPLIERS = 1e-3
+"""Multipliers that agree to this share are not worth another evaluation."""
+UNDAMPED = 0.9
+"""A step that keeps this share of its length as the diagonal grows is set by the rows, and cannot be damped."""
 MULTIPLIER_SPREAD = 1e10
 """z stays within this factor of mu / distance."""
 LONGEST_STEP = 3.0
@@ -46,9 +55,9 @@ class LineSearchPath(CentralPath):
         return Iterate(v, -self._by_entry(self.sign * z)[self.n :], distances, z)
 
     def _barrier_error(self, mu: float) -> float:
-        """The largest residual at mu. A steep objective scales the dual one down, as in IPOPT."""
+        """The largest residual at mu."""
         primal, dual = self.residuals(mu)
-        steepness = max(1.0, 1e-2 * peak(self._objective_gradient()))
+        steepness = max(1.0, peak(self._objective_gradient()) / STEEP)
         return max(peak(dual) / steepness, peak(primal), peak(self.iterate.distances * self.iterate.z - mu))
 
     def _objective_gradient(self) -> Array:
@@ -113,23 +122,23 @@ class LineSearchPath(CentralPath):
         """Fletcher's: undo what the rows' curvature added to their residual, unless that comes too near a bound."""
         if not (self.scaled.form.curved and np.isfinite(unpredicted).all()):
             return trial
-        move = self.system.solve(np.append(np.zeros(self.n), -unpredicted), 1e-3 * norm(unpredicted))
+        move = self.system.solve(np.append(np.zeros(self.n), -unpredicted), CORRECTION_ACCURACY * norm(unpredicted))
         dv = np.append(move[: self.n], self._slack_inverse * move[self.n :])
         distances = trial.distances + self.sign * dv[self.bounded]
-        well_inside = (distances > 0.01 * trial.distances).all()
+        well_inside = (distances > CORRECTION_CLEARANCE * trial.distances).all()
         return Iterate(trial.v + dv, trial.y + move[self.n :], distances, trial.z) if well_inside else trial
 
     def _try_multipliers(self, mu: float, y: Array) -> None:
         """After a short step, the full step's multipliers usually describe the rows' curvature better."""
         before, error = self.iterate, sum(map(norm, self.residuals(mu)))
-        differ = peak(y - before.y) > 1e-3 * peak(y)
+        differ = peak(y - before.y) > SAME_MULTIPLIERS * peak(y)
         if differ:
             self.go_to(before._replace(y=y))
             if not sum(map(norm, self.residuals(mu))) < error:
                 self.go_to(before)
 
     def _descent_step(self, mu: float) -> tuple[Iterate, bool]:
-        """The inertia correction: add to the Hessian's diagonal until the step descends. Says whether it did."""
+        """Add to the Hessian's diagonal until the inertia is right and the step moderate. Says if any was added."""
         self.system = NewtonSystem(*self.scaled.matrices(self.x, self.iterate.y), ACCURATE)
         added, last_size = 0.0, np.inf
         for _ in range(CONVEXIFICATIONS):
@@ -138,7 +147,7 @@ class LineSearchPath(CentralPath):
                 step = self._newton_step(mu, forcing=TIGHT_FORCING)
                 size = peak(step.v[: self.n])
                 moderate = size <= LONGEST_STEP * (1 + peak(self.x))
-                set_by_the_rows = added > FIRST_CONVEXIFICATION and size > 0.9 * last_size
+                set_by_the_rows = added > FIRST_CONVEXIFICATION and size > UNDAMPED * last_size
                 if moderate or set_by_the_rows:
                     break
                 last_size = size
@@ -149,5 +158,6 @@ class LineSearchPath(CentralPath):
         return step, added > 0
 
     def _first_convexification(self) -> float:
+        """Two growths below the last that was needed."""
         last = self._last_convexification
         return max(last / 16, LEAST_CONVEXIFICATION) if last else FIRST_CONVEXIFICATION

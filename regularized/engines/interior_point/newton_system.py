@@ -3,6 +3,9 @@
     [ H + diag(top)        J'       ] [dx]
     [       J        -diag(bottom)  ] [dy] = right
 
+H is the Lagrangian's Hessian and J the rows' Jacobian. `top` holds the variables' barrier terms and the primal
+regularization, and `bottom` the slacks' inverse barrier terms and the dual one.
+
 Such a matrix has LDL' factors in any order of elimination (Vanderbei), so the order is found once. A small static
 regularization keeps the pivots away from zero, and iterative refinement takes its effect out again.
 """
@@ -19,6 +22,7 @@ from modeling.core.operators import Array, Matrix, row_indices
 STATIC_REGULARIZATION = 1e-9
 """Near the root of the rounding unit: less, and the factors lose their digits; more, and refinement slows."""
 REFINEMENT_STEPS = 4
+"""Factors that need more are too inaccurate, and it is cheaper to replace them."""
 
 
 class FactorizationOptions(NamedTuple):

@@ -24,10 +24,17 @@ NOISE_OF_A_SOLVE = 1e-14
 """Entries of a step below this share of the largest are rounding."""
 PROXIMAL, LEAST_PROXIMAL = 1e-11, 1e-22
 """The diagonal that keeps the system regular. It falls where it hides a small but true singular value."""
+PROXIMAL_FALL, SOAKED = 1e-4, 0.1
+"""Its fall, and the share of the residual that it may take up in a step that still counts as Newton's."""
+CANCELLED_SUM = 1e-11
+"""A change that is this share of its own terms is rounding, and must not block a step."""
+CLEANINGS = 2
+"""Times that rounding residue is dropped: after the first convergence, and after the steps that this causes."""
 NULL = 1e-12
 """A direction that changes the residuals by less than this share of its terms is a ray of the face."""
 WORK = 30_000
-"""Steps times unknowns. A large program gets few steps, since each may need a factorization."""
+"""Steps times unknowns. A large program gets few steps, since each may need a factorization. A small one gets
+enough for each bound and row to change sides a few times."""
 
 
 class Step(NamedTuple):
@@ -87,8 +94,8 @@ class ActiveSet:
         n, (H, A, At) = self.n, self.sizes
         dx, dy = move[:n], move[n:]
         rows, slope = self.A @ dx + residual[n:], self.H @ dx + self.At @ dy + residual[:n]
-        rows *= (self.side[n:] == 0) & (np.abs(rows) > PROXIMAL * (A @ np.abs(dx)))
-        slope *= (self.side[:n] != 0) & (np.abs(slope) > PROXIMAL * (H @ np.abs(dx) + At @ np.abs(dy)))
+        rows *= (self.side[n:] == 0) & (np.abs(rows) > CANCELLED_SUM * (A @ np.abs(dx)))
+        slope *= (self.side[:n] != 0) & (np.abs(slope) > CANCELLED_SUM * (H @ np.abs(dx) + At @ np.abs(dy)))
         return Step(np.append(dx, rows), np.append(slope, -dy))
 
     def _ratios(self, step: Step) -> Array:
@@ -122,7 +129,7 @@ class ActiveSet:
             return False
         # The proximal term has soaked up the residual where the face is flat, or where its rows conflict.
         soaked = self.proximal * np.append(move[:n], -move[n:])
-        if peak(soaked) < 0.1 * peak(self.residual * (move != 0)) or not move.any():
+        if peak(soaked) < SOAKED * peak(self.residual * (move != 0)) or not move.any():
             return self._take(self._step(move, self.residual), 1.0)
         ray = self._solve(-soaked)
         primal = peak(ray[:n]) > peak(ray[n:])
@@ -130,7 +137,7 @@ class ActiveSet:
         if not self._is_null(ray):
             if self.proximal <= LEAST_PROXIMAL:
                 return False
-            self.proximal, self._system = self.proximal * 1e-4, None
+            self.proximal, self._system = self.proximal * PROXIMAL_FALL, None
             return True
         gain = float(self.residual @ ray) * (-1 if primal else 1)
         return gain > SETTLED * self.terms @ np.abs(ray) and self._take(self._step(ray, 0 * ray), np.inf)
@@ -153,7 +160,7 @@ class ActiveSet:
 def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array, Array]:
     """From a point and multipliers that are nearly optimal, in the user's units."""
     face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
-    cleanings = 2
+    cleanings = CLEANINGS
     for step in range(face.most_steps):
         if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * max(peak(face.terms), 1.0):
             cleanings -= 1

@@ -10,12 +10,16 @@ from modeling.core.operators import Array, Matrix, peak, scaled
 from modeling.protocol.optimality import priced
 from modeling.protocol.start import starting_point
 
+PENALTY_GAP = 100.0
+"""Costs above a gap of this factor are penalties."""
 SPREAD = 1e3
 """How far apart two sizes may lie before one of them counts as an outlier."""
 
 
 class Scaled:
-    """x = columns * x', rows' = rows * rows, f' = f / cost. Fixed variables are left out of x'."""
+    """A variable is `columns` times its scaled value, a scaled row is `rows` times the row, and the scaled objective is
+    the objective over `cost`. Only the variables in `free`, which are those that no bounds fix, are kept.
+    """
 
     def __init__(self, form: Form) -> None:
         anchor = starting_point(form)
@@ -115,7 +119,7 @@ def _ordinary_cost(costs: Array) -> float:
     """Penalties, which lie far above the other costs, may outnumber those and must not drown them."""
     upper = np.sort(costs[priced(costs)])
     upper = upper[len(upper) // 10 :]  # A few tiny costs are the outliers themselves.
-    below_a_gap = upper[:-1][upper[1:] > 100 * upper[:-1]]
+    below_a_gap = upper[:-1][upper[1:] > PENALTY_GAP * upper[:-1]]
     return float(np.min(SPREAD * below_a_gap, initial=typical(costs)))
 
 

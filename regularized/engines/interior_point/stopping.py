@@ -16,6 +16,7 @@ from regularized.engines.interior_point.scaling import Scaled
 Measure = Callable[[CentralPath], float]
 
 TOLERANCE = 1e-9
+"""Unless the caller asks for another. It leaves the certificate's tests two decades or more to spare."""
 ACCEPTABLE = 3e-7
 """The error that counts as converged where rounding keeps the method from its tolerance."""
 PROGRESS = 0.9
@@ -25,6 +26,7 @@ PATIENCE = {CentralPath: (25, 3), LineSearchPath: (60, 10)}
 DIVERGED = 1e12
 """A scaled x or y beyond this is the mark of a ray or a conflict."""
 MAX_STEPS = 500
+"""A safeguard. A stall ends the method far sooner."""
 NEARLY_CONVERGED = 1e-5
 """Until the scaled error is below this, the dearer test in the user's units cannot pass, and is skipped."""
 SMALL_SHARE = 1e-3
@@ -59,13 +61,14 @@ def follow_central_path(
     path: CentralPath, budget: Budget, measure: Measure = scaled_error, tolerance: float = TOLERANCE
 ) -> Solution:
     """Leaves the path at its best iterate if that is acceptable, and else where it stopped."""
-    found = iterate(_states(path, measure, tolerance), budget, MAX_STEPS)
+    found = iterate(_until_converged(path, measure, tolerance), budget, MAX_STEPS)
     if found.status is Status.LIMIT and budget.remaining:
         return found.replace(status=Status.INACCURATE, message=f"The method had not converged after {MAX_STEPS} steps.")
     return found
 
 
-def _states(path: CentralPath, measure: Measure, tolerance: float) -> Iterator[State]:
+def _until_converged(path: CentralPath, measure: Measure, tolerance: float) -> Iterator[State]:
+    """The stopping test: the error meets the tolerance, or progress ends, or the iterates diverge."""
     least_error, best, idle_steps = np.inf, path.iterate, 0
     lowest = [np.inf] * 3
     while idle_steps < PATIENCE[type(path)][bool(least_error <= ACCEPTABLE)]:

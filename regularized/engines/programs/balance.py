@@ -36,10 +36,13 @@ IMPROVEMENT = 0.95
 CEILING = 1e-3
 """No regularization rises past this. Far above it the multipliers, and E with them, fade however wrong x is."""
 MAX_DECADES = 14
+"""From any noise, this many reach rounding."""
 WARM_STEPS, COLD_STEPS = 30, 150
 """A warm start that needs more steps has gone astray, and the trial starts afresh."""
 TRIAL_RESIDUAL, GAP_ROUNDING = 1e-6, 1e-13
 """A trial's relative residuals, and the relative gap that it need not go below."""
+CENTRED = 0.3
+"""The share of a trial's allowed gap that is left to complementarity."""
 FINAL_TOLERANCE, FINAL_SHARE = 1e-8, 1e-4
 """The chosen trial is solved to the first, and to the second as a share of E."""
 MOST_RELIEF = 1e-2
@@ -97,11 +100,11 @@ class Search:
         return min(self._trials.values(), key=lambda trial: trial.estimate)
 
     def _sizes(self, place: Decades) -> tuple[float, float]:
-        """Of the primal and of the dual regularization."""
-        return FIRST_PRIMAL * self.noise.level * 0.1**place.primal, self.noise.level * 0.1**place.dual
+        """Of the dual and of the primal regularization, in the order of `Decades`."""
+        return self.noise.level * 0.1**place.dual, FIRST_PRIMAL * self.noise.level * 0.1**place.primal
 
     def _regularizations(self, place: Decades) -> tuple[Array, Array]:
-        primal, dual = self._sizes(place)
+        dual, primal = self._sizes(place)
         return primal * self.noise.primal, dual * self.noise.dual
 
     def lowered(self, trial: Trial) -> Trial:
@@ -120,7 +123,7 @@ class Search:
 
     def _moves(self, trial: Trial) -> list[Decades]:
         """A regularization may fall if its bias matters. It may rise if it acts at all, and has not had to fall."""
-        biases, sizes = trial.effects[1:], self._sizes(trial.place)[::-1]
+        biases, sizes = trial.effects[1:], self._sizes(trial.place)
         down = Decades(*(int(bias > SMALL_PART * trial.estimate) for bias in biases))
         acting = (bias > NO_PART * trial.estimate for bias in biases)
         up = Decades(
@@ -149,10 +152,10 @@ class Search:
         return found.status.answered
 
     def _trial(self, place: Decades, converged: bool) -> Trial:
-        """Records the path's present iterate."""
+        """Records the path's present iterate. "tau" is Feedback's name for the dual regularization, Sumin's 2 alpha."""
         path = self.path
         trial = self._trials[place] = Trial(place, path.iterate, effects(path), converged, outweighs_a_cost(path))
-        (x, y), (primal, dual) = path.answer(), self._sizes(place)
+        (x, y), (dual, primal) = path.answer(), self._sizes(place)
         row = {"iteration": self._steps, "tau": dual, "rho": primal / 2, "objective": self.form.stated_value(x)}
         self._history.append(row | traced(x) | {"uncertainty": trial.estimate * self.scaled.cost})
         if self.budget.callback is not None:
@@ -161,7 +164,7 @@ class Search:
 
     def solution(self, best: Trial, noise_multiple: float) -> Solution:
         """The chosen trial, solved closely. Its uncertainty is E with the biases doubled."""
-        path, (primal, dual) = self.path, self._sizes(best.place)
+        path, (dual, primal) = self.path, self._sizes(best.place)
         path.regularize(*self._regularizations(best.place))
         path.go_to(best.iterate)
         tolerance = min(FINAL_TOLERANCE, FINAL_SHARE * best.estimate)
@@ -216,6 +219,6 @@ def _trial_steps(path: CentralPath) -> Iterator[State]:
         primal_feasible = errors.primal <= TRIAL_RESIDUAL * (1 + peak(path.x))
         dual_feasible = errors.dual <= TRIAL_RESIDUAL * (1 + peak(path.iterate.y))
         feasible = primal_feasible and dual_feasible
-        mu_within_the_gap = 0.3 * allowed_gap / max(len(path.bounded), 1)
+        mu_within_the_gap = CENTRED * allowed_gap / max(len(path.bounded), 1)
         least_mu = min(mu_within_the_gap, path.mu) if feasible else 0.0
         yield State(path.x, converged=feasible and errors.gap <= allowed_gap)

@@ -51,8 +51,11 @@ def corrected(form: Form, least: Solution, budget: Budget, method: Method) -> So
 
 
 def _best_point(form: Form, least: Solution, budget: Budget, method: Method) -> Solution:
-    """The first attempt that passes, or else the last. A side that has moved to zero has lost its scale, so it is the
-    stated rows that judge."""
+    """The first attempt that passes as a least correction of `form`, or else the last.
+
+    An attempt that failed on the shifted rows may still pass: a side that was shifted to zero no longer gives its row
+    a scale there, but it does in `form`.
+    """
     for attempt in _attempts(form, least, budget, method):
         found = attempt.with_evidence(farkas=least.evidence.farkas, witness=least.x)
         final = found.status in (Status.UNBOUNDED, Status.LIMIT)

@@ -36,7 +36,11 @@ FAST_FALL = 0.1
 AT_REST = 1e-7
 """A proximal term below this share of the violation, or below the noise's effect, no longer moves the point."""
 PROXIMAL_STEPS = 40
+"""A safeguard: with the weight falling, far fewer steps reach rounding."""
 RESCALINGS = 4
+"""Enough to move the multipliers by twelve decades."""
+NEAR_ONE, VANISHED, BLIND_RESCALING = (1e-2, 1e2), 1e-12, 1e-3
+"""Multipliers within the first, or below the second, do not say how to rescale. Then the third is tried."""
 SMALL_SHIFT = 1e-6
 """Until the scaled violations are below this, the dearer test of the rows cannot pass, and is skipped."""
 
@@ -65,7 +69,7 @@ def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
         return None
     if passed(feasibility.primal(form, x, Tolerances.proof())[1]):
         return None
-    least = _judged(form, _finished(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
+    least = _judged(form, _with_farkas(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
     return least if least is not None and least.status is Status.CORRECTED else None
 
 
@@ -107,12 +111,12 @@ def _as_stated(scaled: Scaled, dual: Array, budget: Budget) -> Solution:
         budget.check()
         if found.x is None:
             break
-        judged = _unproved(form, found) if form.curved else _judged(form, _finished(form, found, budget), budget)
+        judged = _unproved(form, found) if form.curved else _judged(form, _with_farkas(form, found, budget), budget)
         if judged is not None:
             return judged
         first, size = first or found, peak(path.iterate.y)
-        telling = 1e-12 < size < 1e-2 or size > 1e2
-        multiple *= size if telling else 1e-3
+        uninformative = NEAR_ONE[0] <= size <= NEAR_ONE[1] or not size > VANISHED
+        multiple *= BLIND_RESCALING if uninformative else size
     rough = first or found
     return _unproved(form, rough) or rough.replace(status=Status.INACCURATE)
 
@@ -126,7 +130,7 @@ def _unproved(form: Form, found: Solution) -> Solution | None:
     return found.replace(status=Status.CORRECTED, message="") if found.status.answered else None
 
 
-def _finished(form: Form, found: Solution, budget: Budget) -> Solution:
+def _with_farkas(form: Form, found: Solution, budget: Budget) -> Solution:
     """Polish the violations as variables of their own. Their multipliers are then a Farkas certificate."""
     assert found.x is not None and found.multipliers is not None
     soft, n = np.flatnonzero(~form.hard), form.size

@@ -81,7 +81,7 @@ def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:
 
 
 def _along_the_path(scaled: Scaled, budget: Budget, options: FactorizationOptions = ROBUST) -> Solution:
-    """The polish needs the active set, which a few more steps show."""
+    """Follows the path. An LP or a QP goes on to STRICT, so that its active set shows."""
     form, path = scaled.form, start_path(scaled, options=options)
     found = follow_central_path(path, budget, kuhn_tucker_error, STRICT if form.polishable else TOLERANCE)
     if found.status.answered:

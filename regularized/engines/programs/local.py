@@ -9,8 +9,13 @@ from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.corrected import Method
 
 FEW_VARIABLES = 30
+"""With more, a handful of starts samples too little of the space to be worth its time."""
 REACHES = (1.0, 3.0, 3.0, 10.0, 10.0, 30.0)
+"""How far from the origin each seeded start may lie."""
+PUSHES, PUSH = 3, 0.1
+"""How often, and by what share of each variable's size, a point is pushed off a saddle."""
 RANKS = {Status.UNBOUNDED: 0, Status.SOLVED: 1, Status.CORRECTED: 2}
+"""Which outcome to report where no start gives a minimum."""
 
 
 def local_minimum(form: Form, budget: Budget, method: Method) -> Solution:
@@ -39,11 +44,11 @@ def _violation(form: Form, found: Solution) -> float:
 def _descend(form: Form, budget: Budget, method: Method) -> Solution:
     """Newton's steps can rest on a saddle by symmetry; a push along the falling direction frees them."""
     found = method(form, budget)
-    for _ in range(3):
+    for _ in range(PUSHES):
         if not found.status.answered or found.x is None or found.multipliers is None:
             break
         direction = classify(form, found.x, found.multipliers)[1]
         if direction is None:
             break
-        found = method(form.replace(start=form.clip(found.x + 0.1 * direction)), budget)
+        found = method(form.replace(start=form.clip(found.x + PUSH * direction)), budget)
     return found

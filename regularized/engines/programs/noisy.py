@@ -7,12 +7,13 @@ import numpy as np
 from modeling.certificates.tolerances import COSTS
 from modeling.core.form import Form
 from modeling.core.operators import peak
+from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.balance import MAX_DECADES, Search, Trial
 from regularized.engines.programs.corrected import Method, corrected
 from regularized.engines.programs.diagnosis import least_correction
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.row_by_row import by_own_noise, deflated, swollen, within_noise
+from regularized.engines.programs.row_by_row import by_own_noise, drawn_back, swollen, within_noise
 
 GROWTH = 5.0
 """A bias that grows this much while its regularization falls tenfold is the mark of a conflict, or of a ray."""
@@ -20,6 +21,10 @@ FAR_OUT = 100.0
 """With a scaled x beyond this, the noise may have swallowed a conflict, or rounding the gain along a ray."""
 NO_EFFECT = 1e-9
 """An estimate below this, in scaled units, is rounding: the noise does not act on the objective."""
+TINY_NOISE = 10 * COSTS
+"""Below this, as on any QP, a ray can gain more than the noise and still pass the certificate's reduced costs."""
+UNDETERMINED, UNDETERMINED_TERMS = 3.0, 0.1
+"""An uncertainty above these multiples of the objective, and of its terms, says nothing about the optimum."""
 AFTER_CORRECTION = 3.0
 """The noise moves the correction too, so its effect counts this many times."""
 
@@ -69,12 +74,22 @@ def solve_noisy(
     if form.fit and trusted:
         return found.replace(uncertainty=None, message="The fit is in line with the noise.")
 
-    answer = within_noise(form, found, budget) if trusted else None
-    if answer is None and trusted and form.errors.entries is not None:
-        answer = within_noise(form, search.reweighted(best, found), budget)
+    try:
+        return _right_in_each_row(search, suspicions, found, best if trusted else None)
+    except OutOfTime:
+        message = "The time was up before each row was brought within its own noise. Raise `time_limit`."
+        return found.replace(status=Status.LIMIT, message=message)
+
+
+def _right_in_each_row(search: Search, suspicions: Suspicions, found: Solution, trusted: Trial | None) -> Solution:
+    """Repair the regularized point; or else reweight it and repair that; or else take the other route."""
+    form, budget = search.form, search.budget
+    answer = None if trusted is None else within_noise(form, found, budget)
+    if answer is None and trusted is not None and form.errors.entries is not None:
+        answer = within_noise(form, search.reweighted(trusted, found), budget)
     if answer is None:
         return suspicions.conflict or suspicions.ray or _qualified(search, by_own_noise(form, found, budget))
-    answer = _qualified(search, deflated(form, answer, budget))
+    answer = _qualified(search, drawn_back(form, answer, budget))
     return answer if answer.status.answered else suspicions.conflict or answer
 
 
@@ -95,8 +110,7 @@ def _descend(search: Search, suspicions: Suspicions) -> Trial | Solution:
         if not (trial.converged or before.converged):
             break
     doubtful = not trial.balanced or peak(search.path.x) > FAR_OUT
-    # On a QP, or under a tiny noise, the reduced costs are allowed more than a ray needs to gain.
-    may_hide_a_ray = not search.form.linear or search.noise.level < 10 * COSTS
+    may_hide_a_ray = not search.form.linear or search.noise.level < TINY_NOISE
     if doubtful and suspicions.conflict:
         return suspicions.conflict
     if (doubtful or may_hide_a_ray) and suspicions.ray:
@@ -111,8 +125,8 @@ def _qualified(search: Search, found: Solution) -> Solution:
         return found
     # An objective near zero by the cancellation of ordinary terms is known as well as any other.
     terms = 0.0 if swollen(form, x).any() else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
-    undetermined = found.uncertainty > max(3 * abs(form.objective.value(x)), search.scaled.cost, terms / 10)
-    if undetermined:
+    largest = max(UNDETERMINED * abs(form.objective.value(x)), UNDETERMINED_TERMS * terms, search.scaled.cost)
+    if found.uncertainty > largest:
         message = "The noise could move the optimum by more than its size, so these data do not determine it."
         return found.replace(status=Status.INACCURATE, message=message)
     if found.status is not Status.SOLVED:

@@ -14,6 +14,9 @@ from regularized.engines.interior_point.stopping import follow_central_path, kuh
 from regularized.engines.programs.certified import polish
 from regularized.engines.programs.diagnosis import CLOSELY
 
+PROJECTED = 0.01
+"""The projection d of -c on a cone has -c'd = d'd. One that misses by more than this share is not trusted."""
+
 
 def unbounded(form: Form, budget: Budget) -> Solution | None:
     """The verdict, if a ray exists beyond the noise. The steepest, added to the costs, is their least correction."""
@@ -22,13 +25,13 @@ def unbounded(form: Form, budget: Budget) -> Solution | None:
     costs, scaled, reach = cone.objective.gradient(np.zeros(form.size)), Scaled(form), np.zeros(form.size)
     reach[scaled.free] = scaled.columns
     boxed = cone.replace(lower=np.maximum(cone.lower, -reach), upper=np.minimum(cone.upper, reach))
-    # Within a box the descent is linear in small costs. That of the steepest ray, a projection, is their square.
+    # The boxed LP decides: a cost c gains c there, and only c^2, which rounding loses, along the projection below.
     if (ray := _best_direction(form, boxed, budget)) is None:
         return None
     details = {"ray": ray / norm(ray)}
     nearest = cone.replace(objective=Quadratic(costs, sp.eye_array(form.size, format="csr")))
     ray = _best_direction(form, nearest, budget)
-    if ray is not None and abs(costs @ ray + ray @ ray) <= 0.01 * ray @ ray:
+    if ray is not None and abs(costs @ ray + ray @ ray) <= PROJECTED * ray @ ray:
         details = {"ray": ray / norm(ray), "cost_correction": -ray if form.maximize else ray}
     message = "The objective improves without end along the direction `ray`. A bound or a row is missing."
     return Solution(None, Status.UNBOUNDED, message=message, details=details)

@@ -12,6 +12,7 @@ from modeling.core.operators import Array
 from modeling.protocol.solver import Budget
 
 FAR = 10.0
+"""A repair has gone far out if it multiplies a row's terms by this, until the noise is near the old violation."""
 
 
 def repaired(form: Form, x: Array, budget: Budget) -> Array | None:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from modeling.certificates.optimum import column_noise
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, Tolerances
+from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, scaled
@@ -21,12 +21,21 @@ from regularized.engines.programs.second_opinions import by_simplex
 NOTICED = 1e-3
 """A repair that moves the objective by this share of its uncertainty is done again, with the objective held."""
 ROUNDS = 8
+"""Of correcting the costs' rise. Each is an exact solve; four were the most that a test set needed."""
 RISE = 2.0
-"""Widened rows let a variable gain its column's noise for nothing. Its cost rises by that, and by as much again."""
-SWOLLEN, SHRUNK = 1e-2, 30.0
-"""A share of a row's side, and the factor by which another answer must lessen such a noise."""
+"""Costs rise by this many times their column's noise: once for what widened rows give away, and once to regularize."""
+WIDENING = 2.0
+"""Times a noise that is not entrywise. That stays below the certificate's 3, and covers most of a Gaussian's range."""
+SWOLLEN = 1e-2
+"""A row's noise is swollen if it exceeds this share of its side, and x causes most of it."""
+MUCH = 30.0
+"""The factor that "most of it" stands for, and by which another answer must lessen a swollen noise."""
 SMALL = 200
-"""Variables up to which it is cheap to try every route where the simplex method fails."""
+"""An LP with more variables goes straight to the simplex method. A smaller one can afford every route."""
+AGREEING, DISAGREEING = 2.0, 10.0
+"""Times the noise's effect: objectives that are this close agree, and those this far apart bring a warning."""
+EFFECTS = 3.0
+"""The uncertainty counts the noise's effect once, and twice more for the widening's bias."""
 NOT_FIRST_ORDER = (
     "Two regularizations gave objectives farther apart than the noise explains to first order, so `uncertainty` was "
     "widened to cover both. Bound the variables that can grow large, or run a study."
@@ -50,7 +59,7 @@ def within_noise(form: Form, found: Solution, budget: Budget) -> Solution | None
     return certified(form, found.replace(x=x, uncertainty=(found.uncertainty or 0.0) + moved), budget)
 
 
-def mended(form: Form, found: Solution, budget: Budget) -> Solution:
+def with_rows_repaired(form: Form, found: Solution, budget: Budget) -> Solution:
     """For a method that stops by the noise on the whole."""
     if form.fit or form.exact or not form.explicit or not found.status.answered:
         return found
@@ -72,19 +81,20 @@ def by_own_noise(form: Form, found: Solution, budget: Budget) -> Solution:
     return _in_place_of(found, form, answer, budget)
 
 
-def _in_place_of(found: Solution, form: Form, answer: Solution, budget: Budget, known: bool = True) -> Solution:
-    """`known` says that the objective of `found` is a second opinion."""
+def _in_place_of(found: Solution, form: Form, answer: Solution, budget: Budget, compared: bool = True) -> Solution:
+    """`found` with the point of `answer`. If `compared`, the uncertainty covers the gap between their objectives."""
     # Where the stated data are no more sensitive, their own optimum is free of the widening's bias.
     effect = _effect(form, answer)
-    stated = (
-        certified(form.as_exact(), polish(Scaled(form), answer, budget), budget, PROOF) if form.polishable else answer
-    )
-    if stated is not None and max(_effect(form, stated), _apart(form, stated, answer)) <= 2 * effect:
+    stated: Solution | None = answer
+    if form.polishable:
+        exact = certified(form.as_exact(), polish(Scaled(form), answer, budget), budget)
+        stated = exact and certified(form, exact, budget)
+    if stated is not None and max(_effect(form, stated), _apart(form, stated, answer)) <= AGREEING * effect:
         answer, doubt = stated, 0.0
     else:
-        doubt = 2 * _apart(form, found, answer) * known
-    warnings = (NOT_FIRST_ORDER,) if doubt > 10 * effect else ()
-    own = {"x": answer.x, "multipliers": answer.multipliers, "uncertainty": 3 * effect + doubt}
+        doubt = 2 * _apart(form, found, answer) * compared
+    warnings = (NOT_FIRST_ORDER,) if doubt > DISAGREEING * effect else ()
+    own = {"x": answer.x, "multipliers": answer.multipliers, "uncertainty": EFFECTS * effect + doubt}
     return found.replace(status=Status.SOLVED, warnings=warnings, evidence=answer.evidence, **own)
 
 
@@ -96,20 +106,20 @@ def swollen(form: Form, x: Array) -> Array:
     return (
         (sides > 0)
         & (form.errors.by_row(x) > SWOLLEN * sides)
-        & (form.errors.by_row(x) > SHRUNK * form.errors.of_values(sides))
+        & (form.errors.by_row(x) > MUCH * form.errors.of_values(sides))
     )
 
 
-def deflated(form: Form, found: Solution, budget: Budget) -> Solution:
+def drawn_back(form: Form, found: Solution, budget: Budget) -> Solution:
     """Along a direction that costs nothing, x can drift until a row's noise drowns it. The L1 norm draws it back."""
     assert found.x is not None
     if not (rows := swollen(form, found.x)).any():
         return found
     for nearer in _widened_optima(form, found, budget):
-        if nearer.x is None or not (SHRUNK * form.errors.by_row(nearer.x) < form.errors.by_row(found.x))[rows].any():
+        if nearer.x is None or not (MUCH * form.errors.by_row(nearer.x) < form.errors.by_row(found.x))[rows].any():
             break
         if (answer := within_noise(form, nearer, budget)) is not None:
-            return _in_place_of(found, form, answer, budget, known=False)
+            return _in_place_of(found, form, answer, budget, compared=False)
     return found
 
 
@@ -146,7 +156,7 @@ def _widened(point: Point) -> Form:
     """Under entrywise noise this is Oettli and Prager's set, in which each side of a row is a row of its own."""
     form = point.form
     if form.errors.entries is None:
-        return form.widened(RISE * point.even_noise).as_exact()
+        return form.widened(WIDENING * point.even_noise).as_exact()
     signs, soft, none = 1.0 * (form.lower >= 0) - (form.upper <= 0), ~form.hard, np.full(form.row_count, np.inf)
     give, matrix = scaled(sp.csr_array(form.errors.entries), 1.0 * soft, signs), sp.csr_array(form.matrix)
     room = form.errors.entries @ np.abs(point.x * (signs == 0))
