@@ -12,6 +12,11 @@ from modeling.core.form import Form
 from modeling.protocol.evidence import NO_EVIDENCE, Evidence
 from modeling.protocol.solver import Solution, Status
 
+WITHIN_THE_NOISE = (
+    "The rows were corrected as if they were exact, though the noise may explain their conflict. The answer may then "
+    "be far off. Try DualRegularization."
+)
+
 
 def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     """Test what the solution's status claims. `deadline` limits the search for evidence that it lacks."""
@@ -39,7 +44,12 @@ def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     else:
         form = form if regularization is None else programs.ridged(form, regularization)
         if status is Status.CORRECTED:
-            return no_optimum.least_correction(form, x, y, evidence, tolerances, deadline)
+            verdict = no_optimum.least_correction(form, x, y, evidence, tolerances, deadline)
+            if verdict.holds or form.exact or solution.backend_status is None:
+                return verdict
+            # A backend is told nothing of the noise, so it corrects whatever conflicts as stated.
+            stated = no_optimum.least_correction(form.as_exact(), x, y, evidence, tolerances, deadline)
+            return stated.warned(WITHIN_THE_NOISE) if stated.holds else verdict
         verdict = programs.optimum(form, x, y, tolerances, deadline)
         return verdict if regularization is None else replace(verdict, claim=Claim.REGULARIZED)
     if status is Status.CORRECTED:

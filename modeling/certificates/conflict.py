@@ -9,11 +9,11 @@ from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, ROUNDI
 from modeling.core.operators import Array
 
 
-def cancellation(point: Point, v: Array) -> tuple[Array, Array, Array, float]:
+def cancellation(point: Point, v: Array, curved: bool) -> tuple[Array, Array, Array, float]:
     """A'v, the terms of each entry, how far from zero it may be, and the same in norm where the noise is so stated."""
     terms = np.abs(v) @ point.magnitudes
     # The gradient of a curved row moves with x, so it is known only as well as x is.
-    share = point.tolerances.curvature if v[point.form.matrix.shape[0] :].any() else PROOF
+    share = point.tolerances.curvature if curved else PROOF
     allowed = share * terms + NOISE_MULTIPLE * column_noise(point, v)
     return v @ point.jacobian, terms, allowed, column_radius(point, v, with_costs=False)
 
@@ -22,7 +22,7 @@ def farkas_checks(point: Point, v: Array) -> list[Check]:
     """Whether v proves a conflict beyond the noise. Curved rows are convex, so their tangents at the point serve."""
     form, x = point.form, point.x
     v = np.where(np.isfinite(np.where(v > 0, form.row_upper, form.row_lower)), v, 0.0)
-    combined, terms, allowed, radius = cancellation(point, v)
+    combined, terms, allowed, radius = cancellation(point, v, curved=bool(v[form.matrix.shape[0] :].any()))
     room = np.where(combined > 0, x - form.lower, form.upper - x)
     within_noise = NOISE_MULTIPLE * radius * form.space.roots
     cancelled = np.isinf(room) | (np.abs(combined) <= allowed + within_noise)
@@ -69,7 +69,7 @@ def shift_range(point: Point, shifted: Face, least_absolute: bool) -> tuple[Arra
 
 def least_shift_check(shifted: Face, v: Array) -> Check:
     """The Kuhn-Tucker conditions of the least violation, for a v within `shift_range`."""
-    combined, terms, allowed, radius = cancellation(shifted.point, v)
+    combined, terms, allowed, radius = cancellation(shifted.point, v, curved=bool(shifted.point.form.curved))
     errors = np.abs(shifted.unbalanced(combined))
     return column_check("a smaller correction", shifted.point, errors, allowed, terms, radius)
 
@@ -77,7 +77,7 @@ def least_shift_check(shifted: Face, v: Array) -> Check:
 def least_shift_gap(point: Point, shifted: Face, v: Array) -> Check:
     """What the correction could still shrink by, were the bounds and rows that only nearly bind to bind."""
     form, x, moved, parts = point.form, point.x, shifted.point, point.blocks(v != 0)
-    combined, _, allowed, _ = cancellation(moved, v)
+    combined, _, allowed, _ = cancellation(moved, v, curved=bool(form.curved))
     room = np.where(combined > 0, x - form.lower, form.upper - x)
     held = (np.abs(combined) > allowed) & (shifted.unbalanced(combined) == 0)
     slack = np.where(v == 0, 0.0, np.abs(np.where(v > 0, moved.below, moved.above)))

@@ -88,6 +88,11 @@ def _conflict_checks(point: Point, v: Array | None, deadline: float | None, rows
 
 def conflict(form: Form, x: Array, evidence: Evidence, tolerances: Tolerances, deadline: float) -> list[Check]:
     """That the rows conflict beyond the noise, for a run whose point is not claimed to be the least correction."""
+    if (
+        evidence.witness is not None
+        and (least := least_violation(form, evidence.witness, evidence, tolerances, deadline)).holds
+    ):
+        return [one for one in least.checks if not _is_hard(one)]
     point = Point(form, form.clip(x if evidence.witness is None else evidence.witness), tolerances)
     return _conflict_checks(point, evidence.farkas, deadline)
 

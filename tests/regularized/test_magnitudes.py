@@ -130,3 +130,17 @@ def test_slight_negative_curvature_is_disclosed():
         "negative curvature" in wp.solve(QP([[1, -1.00004], [-1.00004, 1]], [0, 0], lower=-1e4, upper=1e4)).warnings[0]
     )
     assert not wp.solve(QP([[1, -1], [-1, 1]], [0, 0], lower=-1e4, upper=1e4)).warnings
+
+
+@pytest.mark.parametrize("name", ["fejer-2", "fejer-3", "fejer-4"])
+@pytest.mark.parametrize("solver", [None, wp.DualRegularization(1e-3)])
+def test_the_gallery_s_conflicts_are_proved_with_and_without_noise(name, solver):
+    problem = wp.gallery.load(name)
+    for one in (problem, problem.perturbed(problem.study_noise(1e-6), seed=1)):
+        assert wp.solve(one, solver).status == "corrected"
+
+
+def test_a_backend_that_corrects_a_conflict_within_the_noise_is_warned_of():
+    problem = LP([1], [[1], [-1]], [1, -1.0001], noise=Noise.entrywise(1e-3))
+    result = wp.solve(problem, wp.L1Relaxation())
+    assert result.status == "corrected" and "as if they were exact" in result.warnings[0]

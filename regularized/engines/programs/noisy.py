@@ -13,7 +13,8 @@ from regularized.engines.programs.balance import MAX_DECADES, Search, Trial
 from regularized.engines.programs.corrected import Method, corrected
 from regularized.engines.programs.diagnosis import least_correction
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.row_by_row import by_own_noise, drawn_back, swollen, within_noise
+from regularized.engines.programs.repair import repaired
+from regularized.engines.programs.row_by_row import SMALL, by_own_noise, drawn_back, swollen, within_noise
 
 GROWTH = 5.0
 """A bias that grows this much while its regularization falls tenfold is the mark of a conflict, or of a ray."""
@@ -88,7 +89,11 @@ def _right_in_each_row(search: Search, suspicions: Suspicions, found: Solution, 
     if answer is None and trusted is not None and form.errors.entries is not None:
         answer = within_noise(form, search.reweighted(trusted, found), budget)
     if answer is None:
-        return suspicions.conflict or suspicions.ray or _qualified(search, by_own_noise(form, found, budget))
+        # On a large LP each test costs a solve. A repaired point rules out a conflict, and the other route finds a ray.
+        large = form.linear and form.size > SMALL and trusted is not None
+        rows_meet = large and found.x is not None and repaired(form, found.x, budget) is not None
+        cause = None if rows_meet else suspicions.conflict or suspicions.ray
+        return cause or _qualified(search, by_own_noise(form, found, budget))
     answer = _qualified(search, drawn_back(form, answer, budget))
     return answer if answer.status.answered else suspicions.conflict or answer
 

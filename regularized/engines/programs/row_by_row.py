@@ -90,11 +90,11 @@ def _in_place_of(found: Solution, form: Form, answer: Solution, budget: Budget, 
         exact = certified(form.as_exact(), polish(Scaled(form), answer, budget), budget)
         stated = exact and certified(form, exact, budget)
     if stated is not None and max(_effect(form, stated), _apart(form, stated, answer)) <= AGREEING * effect:
-        answer, doubt = stated, 0.0
+        answer, doubt, multiple = stated, 0.0, AGREEING
     else:
-        doubt = 2 * _apart(form, found, answer) * compared
+        doubt, multiple = 2 * _apart(form, found, answer) * compared, EFFECTS
     warnings = (NOT_FIRST_ORDER,) if doubt > DISAGREEING * effect else ()
-    own = {"x": answer.x, "multipliers": answer.multipliers, "uncertainty": EFFECTS * effect + doubt}
+    own = {"x": answer.x, "multipliers": answer.multipliers, "uncertainty": multiple * effect + doubt}
     return found.replace(status=Status.SOLVED, warnings=warnings, evidence=answer.evidence, **own)
 
 
