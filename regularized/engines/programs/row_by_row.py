@@ -90,7 +90,7 @@ def _in_place_of(found: Solution, form: Form, answer: Solution, budget: Budget, 
         exact = certified(form.as_exact(), polish(Scaled(form), answer, budget), budget)
         stated = exact and certified(form, exact, budget)
     if stated is not None and max(_effect(form, stated), _apart(form, stated, answer)) <= AGREEING * effect:
-        answer, doubt, multiple = stated, 0.0, AGREEING
+        answer, effect, doubt, multiple = stated, max(effect, _effect(form, stated)), 0.0, 1.0
     else:
         doubt, multiple = 2 * _apart(form, found, answer) * compared, EFFECTS
     warnings = (NOT_FIRST_ORDER,) if doubt > DISAGREEING * effect else ()
