@@ -6,16 +6,27 @@ from modeling.certificates.certificate import Check, Place, worst
 from modeling.certificates.optimum import Face, column_check, column_noise, column_radius
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, ROUNDING
-from modeling.core.operators import Array
+from modeling.core.operators import Array, matrix_free
 
 
 def cancellation(point: Point, v: Array, curved: bool) -> tuple[Array, Array, Array, float]:
     """A'v, the terms of each entry, how far from zero it may be, and the same in norm where the noise is so stated."""
-    terms = np.abs(v) @ point.magnitudes
+    terms = np.abs(v) @ point.magnitudes + _vanished_gradients(point, v)
     # The gradient of a curved row moves with x, so it is known only as well as x is.
     share = point.tolerances.curvature if curved else PROOF
     allowed = share * terms + NOISE_MULTIPLE * column_noise(point, v)
     return v @ point.jacobian, terms, allowed, column_radius(point, v, with_costs=False)
+
+
+def _vanished_gradients(point: Point, v: Array) -> Array | float:
+    """A curved row that cannot hold even alone has no gradient where it is least violated. The slope that its
+    curvature needs to change it by its own terms stands in."""
+    form, first = point.form, point.form.matrix.shape[0]
+    total: Array | float = 0.0
+    for row, weight, terms in zip(form.curved, v[first:], point.terms[first:]):
+        if weight and not matrix_free(hessian := row.hessian(point.x)):
+            total += abs(weight) * np.sqrt(np.abs(hessian.diagonal()) * terms)
+    return total
 
 
 def farkas_checks(point: Point, v: Array) -> list[Check]:

@@ -144,3 +144,11 @@ def test_a_backend_that_corrects_a_conflict_within_the_noise_is_warned_of():
     problem = LP([1], [[1], [-1]], [1, -1.0001], noise=Noise.entrywise(1e-3))
     result = wp.solve(problem, wp.L1Relaxation())
     assert result.status == "corrected" and "as if they were exact" in result.warnings[0]
+
+
+@pytest.mark.parametrize("noise", [None, Noise.absolute(1e-5)], ids=str)
+@pytest.mark.parametrize("centre", [0, 3])
+def test_a_curved_row_that_cannot_hold_even_alone_is_corrected(centre, noise):
+    rows = [f"(x - {centre})^2 + y^2 + 1 <= 0"]
+    result = wp.solve(wp.NonlinearProgram("x y", minimize="x + y", constraints=rows, noise=noise))
+    assert result.status == "corrected" and result.x == approx([centre, 0], abs=0.02)
