@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from modeling.certificates.certificate import Check, Place, worst
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import NOISE_MULTIPLE, ROUNDING
+from modeling.certificates.tolerances import NOISE_MULTIPLE, POINT, ROUNDING
 from modeling.core.equilibration import Blocks
 from modeling.core.operators import EPS, Array, diagonal, norm, scaled
 
@@ -63,7 +63,9 @@ class Face:
     def residue(self) -> Array:
         """What the negligible variables add to the gradient. The gap counts what it is worth."""
         hessian = self.point.hessian
-        return 0 * self.reach if hessian is None else 2 * abs(hessian) @ np.abs(self.point.x * self.negligible)
+        if hessian is None or self.point.tolerances.point < POINT:  # A closer tolerance asks for exact zeros.
+            return np.zeros(len(self.point.x))
+        return 2 * abs(hessian) @ np.abs(self.point.x * self.negligible)
 
     def admissible(self, y: Array) -> Array:
         return np.where(np.where(y > 0, self.row_upper, self.row_lower), y, 0.0)

@@ -12,7 +12,7 @@ LP, QP, Noise = wp.LinearProgram, wp.QuadraticProgram, wp.Noise
 
 
 def test_generated_programs_get_their_planted_answers():
-    found = generated.faults(range(450))
+    found = generated.faults([*range(450), 3003, 10428, 18467, 19922])
     assert set(found.values()) <= {"unanswered"} and len(found) <= 4, found
 
 

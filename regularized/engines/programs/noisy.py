@@ -1,5 +1,6 @@
 """A program with noisy data: balance the regularization, rule out a conflict and a ray, and make each row right."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,7 +15,7 @@ from regularized.engines.programs.corrected import Method, corrected
 from regularized.engines.programs.diagnosis import least_correction
 from regularized.engines.programs.rays import unbounded
 from regularized.engines.programs.repair import repaired
-from regularized.engines.programs.row_by_row import SMALL, by_own_noise, drawn_back, swollen, within_noise
+from regularized.engines.programs.row_by_row import MUCH, SMALL, by_own_noise, drawn_back, swollen, within_noise
 
 GROWTH = 5.0
 """A bias that grows this much while its regularization falls tenfold is the mark of a conflict, or of a ray."""
@@ -85,9 +86,8 @@ def solve_noisy(
 def _right_in_each_row(search: Search, suspicions: Suspicions, found: Solution, trusted: Trial | None) -> Solution:
     """Repair the regularized point; or else reweight it and repair that; or else take the other route."""
     form, budget = search.form, search.budget
-    answer = None if trusted is None else within_noise(form, found, budget)
-    if answer is None and trusted is not None and form.errors.entries is not None:
-        answer = within_noise(form, search.reweighted(trusted, found), budget)
+    answers = (within_noise(form, one, budget) for one in _to_repair(search, found, trusted))
+    answer = next(filter(None, answers), None)
     if answer is None:
         # On a large LP each test costs a solve. A repaired point rules out a conflict, and the other route finds a ray.
         large = form.linear and form.size > SMALL and trusted is not None
@@ -96,6 +96,22 @@ def _right_in_each_row(search: Search, suspicions: Suspicions, found: Solution, 
         return cause or _qualified(search, by_own_noise(form, found, budget))
     answer = _qualified(search, drawn_back(form, answer, budget))
     return answer if answer.status.answered else suspicions.conflict or answer
+
+
+def _to_repair(search: Search, found: Solution, trusted: Trial | None) -> Iterator[Solution]:
+    """A long repair leaves a small block barely optimal. A small program can afford to reweight before that."""
+    form, x = search.form, found.x
+    if trusted is None or x is None:
+        return
+    if form.errors.entries is None:
+        yield found
+        return
+    far_off = (np.abs(form.violations(x)) > MUCH * form.errors.by_row(x))[form.rhs != 0].any()
+    if far_off and form.size <= SMALL:
+        yield from (search.reweighted(trusted, found), found)
+    else:
+        yield found
+        yield search.reweighted(trusted, found)
 
 
 def _descend(search: Search, suspicions: Suspicions) -> Trial | Solution:
