@@ -104,10 +104,10 @@ def infeasible(form: Form, evidence: Evidence, tolerances: Tolerances, deadline:
     if not form.row_count:
         return Verdict(Claim.INFEASIBLE, (Check("a feasible point exists", "", 1.0, 0.0),))
     point = Point(stated, start, tolerances)
-    # Tangents prove nothing about rows that are not convex, and the linear rows may conflict alone.
-    usable = np.isfinite(point.terms) & (form.convex | (np.arange(form.row_count) < form.matrix.shape[0]))
     if not np.isfinite(point.terms).all():
         return Verdict(Claim.INFEASIBLE, unchecked="The conflict was not checked: a formula is undefined at zero.")
+    # Tangents prove nothing about rows that are not convex, and the linear rows may conflict alone.
+    usable = form.convex | (np.arange(form.row_count) < form.matrix.shape[0])
     v = None if evidence.farkas is None else evidence.farkas * usable
     checks = _conflict_checks(point, v, deadline if v is None else None, usable)
     if passed(checks) or v is not None and form.convex:

@@ -7,7 +7,7 @@ import numpy as np
 
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
-from modeling.core.operators import Array, Matrix, matrix_free, norm, peak, spectral_norm
+from modeling.core.operators import Array, Matrix, matrix_free, peak, spectral_norm
 
 TINY = 1e-300
 
@@ -105,9 +105,3 @@ def fits_noise(form: Form, x: Array) -> bool:
     """Morozov's test, with room for the scatter of a noise that was estimated from few samples."""
     allowed = form.errors.radius(x) * (1 + form.row_count**-0.5 / 2)
     return form.data_norm(form.violations(x)) <= max(allowed, 1e-8 * form.data_norm(form.rhs))
-
-
-def least_squares_residual(form: Form, x: Array) -> float:
-    """For an equation: the misfit's gradient, relative to the largest it could be for these data."""
-    gradient = free_part(form, x, form.pull_back(x, form.weights * form.violations(x)), 1e-6 * peak(x))
-    return norm(gradient / form.space.roots) / (form.operator_norm * form.data_norm(form.rhs) + TINY)

@@ -23,6 +23,7 @@ WELL_POSED, WELL_POSED_SQUARE = 1e7, 1e3
 UNMOVED = 1e-2
 """Entrywise noise times the condition number, below which the noise leaves the solution nearly where it is."""
 SURE = 0.995
+"""The level of Fisher's test. It is high, since a false alarm drops the regularization."""
 
 
 class Columns(NamedTuple):

@@ -47,12 +47,8 @@ def within_noise(form: Form, found: Solution, budget: Budget) -> Solution | None
     if found.x is None or (x := repaired(form, found.x, budget)) is None:
         return None
     moved = abs(form.objective.value(x) - form.objective.value(found.x))
-    if (
-        found.uncertainty
-        and moved > NOTICED * found.uncertainty
-        and not form.curved
-        and form.errors.entries is not None
-    ):
+    noticed = found.uncertainty and moved > NOTICED * found.uncertainty
+    if noticed and not form.curved and form.errors.entries is not None:
         level = repaired(at_its_objective(form, found.x), found.x, budget)
         if level is not None and (answer := certified(form, found.replace(x=level), budget)) is not None:
             return answer
@@ -102,12 +98,8 @@ def swollen(form: Form, x: Array) -> Array:
     """The rows whose noise at x is a fair part of their side."""
     if form.errors.entries is None:
         return np.zeros(form.row_count, bool)
-    sides = np.abs(form.nearer_sides(form.rows(x)))
-    return (
-        (sides > 0)
-        & (form.errors.by_row(x) > SWOLLEN * sides)
-        & (form.errors.by_row(x) > MUCH * form.errors.of_values(sides))
-    )
+    sides, noise = np.abs(form.nearer_sides(form.rows(x))), form.errors.by_row(x)
+    return (sides > 0) & (noise > SWOLLEN * sides) & (noise > MUCH * form.errors.of_values(sides))
 
 
 def drawn_back(form: Form, found: Solution, budget: Budget) -> Solution:
