@@ -1,14 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv/oldest
 DATA ?= ../shared/data
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-oldest lint bench clean
 
 demo: .venv/.base
 	$(BIN)/wellposed demo
 
 test: .venv/.test
 	$(BIN)/pytest -q -n 2
+
+# The lowest version of each direct dependency. TESTS picks a part of the suite.
+test-oldest: .venv/.lint
+	$(BIN)/uv venv -q --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip install -q --python $(OLDEST) --resolution lowest-direct -r pyproject.toml --extra proxqp --extra dask
+	$(BIN)/uv pip freeze -q --python $(OLDEST) >$(OLDEST)/floors.txt
+	$(BIN)/uv pip install -q --python $(OLDEST) -c $(OLDEST)/floors.txt -e ".[test]"
+	$(OLDEST)/bin/pytest -q -n 2 $(TESTS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

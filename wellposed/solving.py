@@ -1,6 +1,7 @@
 """Which solver takes which problem."""
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from regularized.feedback.solver import Feedback
 from wellposed.packages import explaining_shadows
 from wellposed.results.assessment import require_solver, run
 from wellposed.results.result import Result
+from wellposed.running import progress
 from wellposed.running.guard import needs_guard
 from wellposed.running.runs import Runs
 
@@ -38,7 +40,8 @@ def solve(
     """
     solver = default_solver(problem) if solver is None else solver
     if time_limit is None or callback is not None or not needs_guard(solver):
-        return run(problem, solver, time_limit, callback)
+        with progress.solving(label(solver)) if callback is None else nullcontext():
+            return run(problem, solver, time_limit, callback)
     guarded = Runs(require_problem(problem), named(solver), inputs.above_zero("time_limit", time_limit))
     return next(iter(guarded.results().values()))
 

@@ -84,6 +84,9 @@ class Cvxpy:
             budget.check()
             return Solution(None, Status.FAILED, message=f"{self.solver} failed.", backend_status="solver_error")
         status = STATUSES.get(problem.status, Status.FAILED)
+        said = problem.status
+        if self.solver == "SCS" and "reached" in (own := problem.solver_stats.extra_stats["info"]["status"]):
+            status, said = Status.LIMIT, own  # CVXPY passes on SCS's last guess as if it were a finding.
         y = None
         if x.value is not None and all(row.dual_value is not None for _, _, row in duals):
             y = np.zeros(form.row_count)
@@ -94,9 +97,9 @@ class Cvxpy:
             x.value,
             status,
             y,
-            reported(self.solver, status, problem.status),
+            reported(self.solver, status, said),
             iterations=None if steps is None else int(steps),
-            backend_status=problem.status,
+            backend_status=said,
         )
 
 

@@ -10,18 +10,22 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
+from modeling.core.limits import BYTES_PER_ENTRY, BYTES_PER_UNKNOWN, require_memory
 from modeling.core.operators import Array, Matrix, check_adjoint
 from modeling.errors import InputError, unknown
 
-MAX_DENSE_ENTRIES = 200_000_000
+SMALL_ARRAY, MAX_DENSE_ENTRIES = 1_000_000, 200_000_000
 
 
 def check_dense_size(name: str, *shape: int) -> None:
-    if math.prod(shape) > MAX_DENSE_ENTRIES:
-        raise InputError(
-            f"{name}: a dense array of {' x '.join(map(str, shape))} numbers is past the limit of "
-            f"{MAX_DENSE_ENTRIES:,}. Use a coarser grid, a sparse matrix or a LinearOperator."
-        )
+    what = f"{name}: a dense array of {' x '.join(f'{side:,}' for side in shape)} numbers"
+    remedy = "Use a coarser grid, a sparse matrix or a LinearOperator"
+    require_memory(what, BYTES_PER_ENTRY * math.prod(shape), remedy, BYTES_PER_ENTRY * MAX_DENSE_ENTRIES)
+
+
+def check_sparse_size(name: str, *shape: int) -> None:
+    what = f"{name}: a matrix of {' x '.join(f'{side:,}' for side in shape)}"
+    require_memory(what, BYTES_PER_UNKNOWN * sum(map(int, shape)), "Check the size that it declares")
 
 
 def array(name: str, given: Any, *, infinite: bool = False) -> Array:
@@ -32,7 +36,8 @@ def array(name: str, given: Any, *, infinite: bool = False) -> Array:
         raise InputError(f"{name} has masked entries. Remove or fill them.")
     try:
         raw = np.asarray(given.toarray() if sp.issparse(given) else given)
-        check_dense_size(name, *raw.shape)
+        if raw.size > SMALL_ARRAY:
+            check_dense_size(name, *raw.shape)
         if np.iscomplexobj(raw):
             raise InputError(f"{name} is complex. Give its real part, or stack real and imaginary parts as rows.")
         if raw.dtype.kind in "mM":
@@ -117,6 +122,7 @@ def matrix(name: str, given: Any, columns: int | None = None, *, operator: bool 
     """A dense, sparse or matrix-free operator, kept in the kind it came in."""
     checked: Matrix
     if sp.issparse(given):
+        check_sparse_size(name, *given.shape)
         checked = sp.csr_array(given, copy=True)
         checked.sum_duplicates()
         checked.data = array(name, checked.data).copy()
@@ -171,6 +177,19 @@ def grid(name: str, given: Any) -> Array:
         raise InputError(
             f"{name} must be sorted and strictly increasing, but {name}[{i}] = {nodes[i]:g} is followed by "
             f"{nodes[i + 1]:g}. Sort the grid together with its data."
+        )
+    return nodes
+
+
+def abscissae(name: str, given: Any) -> Array:
+    """Where measurements were taken: rising or falling, perhaps with repeats."""
+    nodes = vector(name, given)
+    back = np.flatnonzero(np.diff(nodes) * (1 if nodes[-1] >= nodes[0] else -1) < 0)
+    if back.size:
+        i = back[0]
+        raise InputError(
+            f"{name} must be sorted, rising or falling, but {name}[{i}] = {nodes[i]:g} is followed by "
+            f"{nodes[i + 1]:g}. Sort it together with its data."
         )
     return nodes
 

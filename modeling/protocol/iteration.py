@@ -7,7 +7,7 @@ import numpy as np
 
 from modeling.core.operators import Array
 from modeling.errors import OutOfTime
-from modeling.protocol.solver import Budget, Solution, State, Status
+from modeling.protocol.solver import Budget, Solution, State, Status, watching
 
 FULLY_RECORDED_STEPS = 1000
 TRACED_VARIABLES = 12
@@ -25,7 +25,7 @@ def iterate(states: Iterable[State], budget: Budget, limit: int) -> Solution:
     """
     rows: list[dict[str, Any]] = []
     last: State | None = None
-    count, due = 0, 0.0
+    count, due, watcher = 0, 0.0, watching.get()
     status, message = Status.INACCURATE, "The iteration stalled before it met its tolerance."
     try:
         for state in states:
@@ -36,6 +36,8 @@ def iterate(states: Iterable[State], budget: Budget, limit: int) -> Solution:
             if count >= due:
                 rows.append({"iteration": count, **state.measures})
                 due = count * 1.007 if count >= FULLY_RECORDED_STEPS else 0
+            if watcher is not None:
+                watcher(count, state)
             if budget.callback is not None:
                 budget.callback(state)
             if state.converged:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol
@@ -41,6 +42,10 @@ class State:
     converged: bool = False
     steps: int = 1
     """How many iterations passed since the last state."""
+
+
+watching: ContextVar[Callable[[int, State], None] | None] = ContextVar("watching", default=None)
+"""Shows progress. Unlike a callback it also hears of inner iterations, and never changes how a solver runs."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 import contextlib
+import random
 
 import numpy as np
 import pytest
@@ -73,3 +74,16 @@ def test_any_text_gives_a_problem_or_an_input_error(text):
     for arguments in ({"minimize": text}, {"minimize": "x", "constraints": [text]}):
         with contextlib.suppress(wp.InputError):
             assert wp.NonlinearProgram(["x", "y"], **arguments).form.size == 2
+
+
+def test_an_accepted_formula_has_the_value_that_python_gives_it():
+    pick, compared = random.Random(0), 0
+    pieces = ["x", "y", "2", "0.5", "3", "+", "-", "-", "*", "/", "**", "(", ")", "exp(", "sin(", "sqrt("]
+    for _ in range(6000):
+        text = " ".join(pick.choices(pieces, k=pick.randint(3, 7)))
+        with contextlib.suppress(wp.InputError), np.errstate(all="ignore"):
+            value = objective(text).value(np.array([1.3, 0.7]))
+            names = {"x": np.float64(1.3), "y": np.float64(0.7), "exp": np.exp, "sin": np.sin, "sqrt": np.sqrt}
+            assert value == pytest.approx(eval(text, names), nan_ok=True), text
+            compared += 1
+    assert compared > 100

@@ -7,20 +7,6 @@ import pytest
 from support import DATA, needs_data
 
 import wellposed as wp
-from wellposed.cli.main import main
-
-
-@pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def command(text, *more):
-        monkeypatch.setattr(sys, "argv", ["wellposed", *text.split(), *map(str, more)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return command
 
 
 def test_help_and_import_load_nothing_heavy():

@@ -11,9 +11,10 @@ from modeling.errors import InputError
 from modeling.problems.base import Problem
 from wellposed.cli.advice import advice
 from wellposed.cli.points import read_point
-from wellposed.cli.sources import problem_of, solver_of
+from wellposed.cli.sources import problem_of, solver_of, sources_of
 from wellposed.files.notation import noise_of, settings_of, value_of
 from wellposed.files.records import to_json
+from wellposed.files.references import split_reference
 from wellposed.files.text import as_path, suffix, write_text
 from wellposed.results.saving import result_record
 from wellposed.results.tables import ANSWERED, printable, save_csv
@@ -25,7 +26,7 @@ RESULT_FILES = (".json", ".csv", ".mps", ".qps", ".html", *PICTURES)
 def _declared(noise: str | None, source: dict[str, Any]) -> Problem:
     """A file's data already carry their noise. A gallery problem is exact, so the noise is drawn for it."""
     stated = None if noise is None else noise_of(noise)
-    problem = problem_of(**source, noise=stated)
+    problem = problem_of(source, stated)
     if stated is None:
         return problem
     from_gallery = settings_of(source["source"] or "")[0] in problems.names() and problem.truth is not None
@@ -43,7 +44,7 @@ def _targets(out: list[str] | None, kinds: tuple[str, ...], stem: str, source: d
         else:
             raise InputError(f"--out {given}: the name must end in {', '.join(kinds)}, or be a folder's.")
     names = [str(source[key]) for key in ("source", "matrix", "rhs", "point") if source.get(key)]
-    read = {as_path(name).resolve() for full in names for name in (full, full.rpartition(":")[0]) if name}
+    read = {split_reference(name)[0].resolve() for name in names}
     for path in paths:
         if path.resolve() in read:
             raise InputError(f"--out {path} is also the input, which would be lost. Choose another name.")
@@ -82,7 +83,7 @@ def solve(
 def check(point: str, noise: str | None, out: list[str] | None, json: bool, **source: Any) -> int:
     targets = _targets(out, RESULT_FILES, "result", source | {"point": point})
     problem = _declared(noise, source)
-    return _shown(wp.check(problem, read_point(point, problem, source["decimal"])), targets, json, with_tests=True)
+    return _shown(wp.check(problem, read_point(point, problem, sources_of(source))), targets, json, with_tests=True)
 
 
 def _shown(result: wp.Result, targets: list[Path], json: bool, with_tests: bool = False) -> int:
@@ -128,7 +129,7 @@ def study(
     **options: Any,
 ) -> int:
     passed = {name: options.pop(name) for name in ("draws", "seed", "jobs", "time_limit")}
-    problem, swept = problem_of(**options), [text.partition("=") for text in sweep or ()]
+    problem, swept = problem_of(options), [text.partition("=") for text in sweep or ()]
     if not all(values for _, _, values in swept):
         raise InputError("--sweep must be NAME=VALUE,VALUE,..., as in n=50,100.")
     passed["sweep"] = {name.strip(): [value_of(value) for value in values.split(",")] for name, _, values in swept}

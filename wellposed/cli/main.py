@@ -9,20 +9,27 @@ from typer import Argument, Option
 
 from modeling.errors import InputError
 
+INTERRUPTED = 130
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
 Source = Has[
     str | None,
-    Argument(help="A gallery name (shaw, or shaw:n=200), a .toml, .mps, .qps or .lp file, or data for --kernel."),
+    Argument(
+        help="A gallery name (shaw, or shaw:n=200), a .toml, .mps, .qps or .lp file, or FILE[:TABLE] for --kernel."
+    ),
 ]
-Matrix = Has[str | None, Option(help="The matrix A of A x = b: FILE, or FILE:NAME for one array or sheet in it.")]
-Rhs = Has[str | None, Option(help="The right-hand side b: FILE, or FILE:COLUMN.")]
+Matrix = Has[str | None, Option(help="The matrix A of A x = b: FILE, or FILE:NAME for one table, sheet or array.")]
+Rhs = Has[str | None, Option(help="The right-hand side b: FILE, FILE:NAME, FILE:COLUMN or FILE:NAME:COLUMN.")]
 Kernel = Has[str | None, Option(help="A formula in x and s, such as 'exp(-x/s)'. SOURCE then holds x and the data.")]
 Grid = Has[str | None, Option(help="The grid s for --kernel: START:STOP:POINTS, or START:STOP:POINTS:log.")]
-Columns = Has[str | None, Option(help="The columns of x and the data, by heading or number.  [default: 1,2]")]
+Columns = Has[str | None, Option(help="The columns of x and the data, by heading or number.  [default: the first two]")]
+Rows = Has[str | None, Option(help="The rows of x and the data, by label or number, if they are stored in rows.")]
 Quadrature = Has[str | None, Option(help="sum (amplitudes), trapezoid or simpson.  [default: sum on a log grid]")]
 Bound = Has[float | None, Option(help="A bound on every unknown.")]
 Decimal = Has[str | None, Option(help="The decimal mark of text files, where it is in doubt: '.' or ','.")]
+Header = Has[
+    bool | None, Option("--header/--no-header", help="Whether a first row of numbers is headings, where in doubt.")
+]
 Noise = Has[
     str | None, Option(help="The data's accuracy: entrywise:1e-6, relative:1e-3, gaussian:0.08, rounded:6, exact.")
 ]
@@ -48,9 +55,14 @@ def _top(version: Has[bool, Option("--version", help="Show the version.", callba
 
 
 def _run(command: str, options: dict[str, object]) -> None:
-    from wellposed.cli import commands
+    from wellposed.cli import commands, terminal
 
-    raise typer.Exit(getattr(commands, command)(**options))
+    try:
+        with terminal.reporting_files():
+            raise typer.Exit(getattr(commands, command)(**options))
+    except KeyboardInterrupt as stop:
+        print(f"\n{str(stop) or 'Stopped.'}", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
 
 
 @app.command()
@@ -72,10 +84,12 @@ def solve(
     kernel: Kernel = None,
     grid: Grid = None,
     columns: Columns = None,
+    rows: Rows = None,
     quadrature: Quadrature = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
+    header: Header = None,
 ) -> None:
     """Solve one problem, and say how far to trust the answer. A gallery problem is disturbed by --noise."""
     _run("solve", locals())
@@ -93,10 +107,12 @@ def check(
     kernel: Kernel = None,
     grid: Grid = None,
     columns: Columns = None,
+    rows: Rows = None,
     quadrature: Quadrature = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
+    header: Header = None,
 ) -> None:
     """Test a point from anywhere: whether it is the problem's answer, row by row and column by column."""
     if point is None and matrix:
@@ -119,10 +135,12 @@ def compare(
     kernel: Kernel = None,
     grid: Grid = None,
     columns: Columns = None,
+    rows: Rows = None,
     quadrature: Quadrature = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
+    header: Header = None,
 ) -> None:
     """Run several solvers on the same data. A gallery problem is disturbed by --noise."""
     _run("compare", locals())
@@ -149,10 +167,12 @@ def study(
     kernel: Kernel = None,
     grid: Grid = None,
     columns: Columns = None,
+    rows: Rows = None,
     quadrature: Quadrature = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
+    header: Header = None,
 ) -> None:
     """Disturb the data many times, and show how each solver's answer behaves."""
     _run("study", locals())
@@ -181,6 +201,9 @@ def main() -> None:
         app(prog_name="wellposed")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("error: the memory ran out. Make the problem smaller, or use a larger machine.", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
         os._exit(1)

@@ -3,38 +3,44 @@
 import json
 import unicodedata
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from modeling.errors import InputError
+from modeling.errors import InputError, UnknownName
 from modeling.problems.base import Problem
-from wellposed.files import arrays
-from wellposed.files.cells import Table
-from wellposed.files.notation import array_at
+from wellposed.files.references import Sources, split_reference
+from wellposed.files.tables.table import Table
 from wellposed.files.text import read_text, suffix
 from wellposed.results.result import load_result
 from wellposed.results.saving import FORMAT
 
 
-def read_point(path: str, problem: Problem, decimal: str | None = None) -> Any:
-    """Values in the problem's order, or by their names. FILE:PART picks an array, a sheet or a column."""
-    if suffix(path) == ".json":
-        return _from_json(path)
-    if ":" in path and not Path(path).expanduser().exists():
-        return array_at(path, Path(), decimal=decimal, vector=True)
-    table = arrays.read_table(path, decimal=decimal, vector=True, labelled=True)
+def read_point(reference: str, problem: Problem, sources: Sources | None = None) -> Any:
+    """Values in the problem's order, or by their names. FILE:PART picks a table, an array, a sheet or a column."""
+    if suffix(reference) == ".json":
+        return _from_json(reference)
+    sources = sources or Sources()
+    file, part = split_reference(reference)
+    try:
+        table = sources.table(file, part, vector=True, labelled=True)
+    except UnknownName:
+        return sources.array(reference, vector=True)
+    if part is not None and (table.headed(part) or suffix(file) in (".npy", ".mtx")):
+        return sources.array(reference, vector=True)
+    return _from_table(str(file), table, problem)
+
+
+def _from_table(path: str, table: Table, problem: Problem) -> Any:
     size, layout = problem.form.size, problem.layout
     names = {_key(name): name for name in layout.labels(size)}
     known = [sum(_key(text) in names for text in column) for column in table.written]
     whole = table.values.shape in ((1, size), layout.shape) and not table.faults
     if not known or (whole and (size > 1 or not known[0])):
-        for fault in table.faults.values():
-            raise fault
+        values = table.whole()
         across = table.headings and table.values.shape == (1, size) and size > 1
         if not across or (not layout.names and not names.keys() & set(map(_key, table.headings[-1]))):
-            return table.values
+            return values
         return _by_name(
             path, [(names.get(_key(text), text), value) for text, value in zip(table.headings[-1], table.values[0])]
         )
@@ -44,7 +50,7 @@ def read_point(path: str, problem: Problem, decimal: str | None = None) -> Any:
     numbers = [headed["value"]] if "value" in headed else [j for j in others if j not in table.faults] or others[:1]
     if len(numbers) > 1:
         raise InputError(f"{path} has {len(numbers)} columns of numbers. Head the right one 'value'.")
-    values = arrays.pick(path, table, numbers[0] + 1)
+    values = table.pick(numbers[0] + 1)
     if known[named] < len(values) and named == 0 and _positions(table, problem):
         return values
     exact = set(names.values())

@@ -1,17 +1,14 @@
 """The short notations that problem files and the command line share."""
 
 import inspect
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from modeling.core import inputs
 from modeling.core.noise import Noise
-from modeling.core.operators import Array, Matrix
+from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
-from wellposed.files.arrays import read_array
-from wellposed.files.text import suffix
 
 NOISES = ("absolute", "relative", "entrywise", "rounded", "gaussian", "exact")
 
@@ -65,7 +62,8 @@ def noise_of(text: str, level: float | None = None) -> Noise:
     if len(values) > 1 and (values[0] == 0 or kind.lower() == "entrywise") and isinstance(values[1], int):
         raise InputError(f"noise: {text!r} seems to have a decimal comma. Write the number with a point.")
     if not (values or keywords or kind.lower() == "exact"):
-        raise InputError(f"noise: {text!r} needs a size, as in {kind}:1e-6.")
+        example = "6" if kind.lower() == "rounded" else "1e-6"
+        raise InputError(f"noise: {text!r} needs a size, as in {kind}:{example}.")
     return construct(f"noise {kind}", make, values, keywords)
 
 
@@ -75,14 +73,3 @@ def spaced(start: Any, stop: Any, points: Any, spacing: str = "linear") -> Array
     stop, points = inputs.number("grid stop", stop, above=start), inputs.count("grid points", points, least=2)
     inputs.check_dense_size("grid points", points)
     return (np.geomspace if log else np.linspace)(start, stop, points)
-
-
-def array_at(reference: str, folder: Path, **options: Any) -> Matrix:
-    """From "file" or "file:part", where the part is an array, a sheet, or a column of text."""
-    file, _, part = reference.rpartition(":")
-    if not file or len(file) == 1 or (folder / Path(reference).expanduser()).exists():
-        return read_array(folder / Path(reference).expanduser(), **options)
-    path = folder / Path(file).expanduser()
-    if suffix(path) in (".npz", ".mat", ".xlsx") and not part.isdecimal():
-        return read_array(path, part, **options)
-    return read_array(path, column=part, **options)

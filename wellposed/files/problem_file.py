@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ from modeling.problems.linear_program import LinearProgram, QuadraticProgram
 from modeling.problems.linear_system import LinearSystem
 from modeling.problems.nonlinear_program import NonlinearProgram
 from modeling.problems.ode.problem import OdeControl
-from wellposed.files import arrays, mps
-from wellposed.files.notation import NOISES, array_at, construct, noise_of, spaced
+from wellposed.files import arrays
+from wellposed.files.models import programs
+from wellposed.files.notation import NOISES, construct, noise_of, spaced
+from wellposed.files.references import Sources, is_file, split_reference
 from wellposed.files.text import Location, as_path, read_text, suffix
 
 VERSION = 1
@@ -41,31 +44,33 @@ WORDS = ("name", "names", "row_names", "hard", "variables", "controls", "constra
 def read(path: Location, **changes: Any) -> Problem:
     """The problem in a .toml, .mps, .qps or .lp file, gzipped or not. `changes`, such as noise=, replace its own."""
     # The noise goes in first, since it decides whether a Hessian counts as semidefinite.
-    kind, noise = suffix(path), changes.get("noise")
-    if kind == ".toml":
-        problem = _read_toml(as_path(path), noise)
-    elif kind in mps.SUFFIXES:
-        problem = mps.read_program(path, noise)
-    else:
-        hint = " For a table of numbers, use read_array, or --kernel, or --matrix and --rhs." * (
-            kind in arrays.SUFFIXES
-        )
-        raise InputError(f"{path}: a problem file's name ends in .toml, .mps, .qps or .lp.{hint}")
+    problem = read_problem(path, changes.get("noise"), Sources())
     return problem.replace(**changes) if changes else problem
 
 
-def _read_toml(path: Path, noise: Noise | None) -> Problem:
+def read_problem(path: Location, noise: Noise | None, sources: Sources) -> Problem:
+    if suffix(path) == ".toml":
+        return _read_toml(as_path(path), noise, replace(sources, folder=as_path(path).parent))
+    if suffix(path) in programs.SUFFIXES:
+        return programs.read_program(path, noise)
+    raise InputError(
+        f"{path}: a problem file's name ends in .toml, .mps, .qps or .lp. "
+        "For a table of numbers, use read_array, or --kernel, or --matrix and --rhs."
+    )
+
+
+def _read_toml(path: Path, noise: Noise | None, sources: Sources) -> Problem:
     text = read_text(path)
     try:
         entries = tomllib.loads(text)
-        return _declared(entries, path, noise)
+        return _declared(entries, path, noise, sources)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply.") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _declared(entries: dict[str, Any], path: Path, noise: Noise | None) -> Problem:
+def _declared(entries: dict[str, Any], path: Path, noise: Noise | None, sources: Sources) -> Problem:
     for key, example in (("version", VERSION), ("problem", '"LinearSystem"')):
         if key not in entries:
             misspelt = (error for name in entries if (error := unknown("key", name, [key])).suggestion)
@@ -76,7 +81,7 @@ def _declared(entries: dict[str, Any], path: Path, noise: Noise | None) -> Probl
     make = {name.lower(): make for name, make in CLASSES.items()}.get(kind.lower().replace("-", "").replace("_", ""))
     if make is None:
         raise unknown("problem", kind, CLASSES)
-    given = {key: value if key in WORDS else _resolved(key, value, path.parent) for key, value in entries.items()}
+    given = {key: value if key in WORDS else _resolved(key, value, sources) for key, value in entries.items()}
     if "noise" in given:
         given["noise"] = _noise(given["noise"])
     if noise is not None:
@@ -84,25 +89,31 @@ def _declared(entries: dict[str, Any], path: Path, noise: Noise | None) -> Probl
     return construct(kind, make, [], {"name": path.stem, **given})
 
 
-def _resolved(key: str, value: Any, folder: Path) -> Any:
+def _resolved(key: str, value: Any, sources: Sources) -> Any:
     """Files and grids, wherever they stand in a value, as arrays."""
-    options = {"vector": key in VECTORS, "infinite": key in BOUNDS}
-    if isinstance(value, str) and any(suffix(part) in arrays.SUFFIXES for part in (value, value.rpartition(":")[0])):
-        return array_at(value.replace("\\", "/"), folder, **options)
+    options: dict[str, Any] = {"vector": key in VECTORS, "infinite": key in BOUNDS}
+    if isinstance(value, str) and _names_a_file(reference := value.replace("\\", "/"), sources.folder):
+        return sources.array(reference, **options)
     if isinstance(value, list):
-        return [entry if isinstance(entry, int | float) else _resolved(key, entry, folder) for entry in value]
+        return [entry if isinstance(entry, int | float) else _resolved(key, entry, sources) for entry in value]
     if not isinstance(value, dict):
         return value
 
-    def from_file(file: Any, column: Any = None, name: Any = None, decimal: Any = None) -> Any:
-        path = folder / as_path(str(file).replace("\\", "/"))
-        return arrays.read_array(path, name, column=column, decimal=decimal, **options)
+    def from_file(file: Any, column: Any = None, name: Any = None, decimal: Any = None, header: Any = None) -> Any:
+        path, part = split_reference(str(file).replace("\\", "/"), sources.folder)
+        return sources.numbers(path, name or part, column, decimal=decimal, header=header, **options)
 
     if value.keys() & {"file", "column"}:
         return construct(key, from_file, [], value)
     if len(value.keys() & {"start", "stop", "points"}) > 1:
         return construct(key, spaced, [], value)
-    return {name: _resolved(name, entry, folder) for name, entry in value.items()}
+    return {name: _resolved(name, entry, sources) for name, entry in value.items()}
+
+
+def _names_a_file(text: str, folder: Path) -> bool:
+    """Rather than being a formula. Instruments have suffixes of their own."""
+    path, _ = split_reference(text, folder)
+    return suffix(path) in arrays.SUFFIXES or (bool(suffix(path)) and is_file(path))
 
 
 def _noise(given: Any) -> Noise:

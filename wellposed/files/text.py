@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import os
-import re
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -62,10 +61,12 @@ def read_text(path: Location) -> str:
         if encoding != "utf-8":
             raise InputError(f"{path} is not valid {encoding} text. It may be cut short, or not text.") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{path} is empty.")
     return text
 

@@ -10,7 +10,7 @@ from modeling.certificates.certificate import Certificate, Check, Claim
 from modeling.errors import InputError
 from modeling.problems.base import Block, Layout
 from modeling.protocol.solver import Status
-from wellposed.files.mps_writer import mps_text
+from wellposed.files.models.mps_writer import mps_text
 from wellposed.files.records import floats, read_json, to_json, write_csv
 from wellposed.files.text import Location, suffix, write_text
 from wellposed.results.record import Record

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from queue import Empty, SimpleQueue
+from types import ModuleType
 from typing import Any, Protocol
 
 from modeling.protocol.solver import Solution, Status
@@ -46,6 +47,11 @@ def prepare(solvers: Sequence[object]) -> None:
         getattr(solver, "prepare", lambda: None)()
 
 
+def _spec(module: object) -> object:
+    """Read without waking a module that loads lazily."""
+    return object.__getattribute__(module, "__dict__").get("__spec__") if isinstance(module, ModuleType) else None
+
+
 class Process:
     def __init__(self) -> None:
         environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
@@ -53,8 +59,19 @@ class Process:
         pipe = subprocess.PIPE
         self.child = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
         self.place = tuple(sys.path), os.getcwd(), os.getpid()
+        self.imports: dict[str, object] = {}
         self.replies: SimpleQueue[Any] = SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
+
+    def note_imports(self) -> None:
+        self.imports = {name: _spec(module) for name, module in list(sys.modules.items())}
+
+    @property
+    def current(self) -> bool:
+        """Whether it is alive, and still has this process's folder, path and modules. A reload renews the spec."""
+        same_place = self.place == (tuple(sys.path), os.getcwd(), os.getpid())
+        same_code = all(_spec(sys.modules.get(name)) is spec for name, spec in self.imports.items())
+        return same_place and same_code and self.child.poll() is None
 
     def _listen(self) -> None:
         assert self.child.stdout is not None
@@ -99,7 +116,7 @@ def _stop_idle() -> None:
 def _worker() -> Process:
     with contextlib.suppress(IndexError):
         while process := _idle.pop():
-            if process.place == (tuple(sys.path), os.getcwd(), os.getpid()) and process.child.poll() is None:
+            if process.current:
                 return process
             if process.place[2] == os.getpid():
                 process.stop()
@@ -170,6 +187,7 @@ class Guard:
     def close(self) -> None:
         self._closed = True
         if self._process is not None and not self._busy and len(_idle) < 2:
+            self._process.note_imports()
             _idle.append(self._process)
             self._process = None
         self._drop()

@@ -8,6 +8,7 @@ from modeling.problems.base import Problem
 from modeling.protocol.solver import Solution, Solver
 from wellposed.results.assessment import assess, run
 from wellposed.results.result import Result
+from wellposed.running import progress
 from wellposed.running.guard import Guard, needs_guard, prepare
 
 
@@ -19,11 +20,11 @@ class Runs:
 
     def results(self) -> dict[str, Result]:
         prepare([solver for solver in self.solvers.values() if not needs_guard(solver)])
+        found = {}
         with closing(Guard(self)) as guard:
-            found = {
-                name: next(guard.run([name])) if needs_guard(one) else self.run(name)
-                for name, one in self.solvers.items()
-            }
+            for name, solver in self.solvers.items():
+                with progress.solving(name):
+                    found[name] = next(guard.run([name])) if needs_guard(solver) else self.run(name)
         return {name: replace(result, solver=name, problem=self.problem) for name, result in found.items()}
 
     def prepare(self) -> None:

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import platform
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from modeling.core.operators import matrix_free
 from modeling.errors import InputError
@@ -126,8 +126,7 @@ def recording(
         log = (folder / "runs.jsonl").open("a+b")
     except OSError as error:
         raise InputError(f"out: {out} cannot be used as a folder: {error.strerror}.") from None
-    with log:
-        _lock(log, folder)
+    with log, _locked(folder):
         if not (folder / "study.json").exists() and not log.tell():
             head = {
                 "format": FORMAT,
@@ -152,14 +151,17 @@ def recording(
         yield records, add
 
 
-def _lock(file: Any, folder: Path) -> None:
-    """The system frees the lock when its process dies, so a killed study leaves none behind."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"out: another study is running in {folder}. Wait for it, or use a new folder.") from None
-        except OSError:
-            return  # This file system has no locks.
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system frees the lock when its process dies, so a killed study blocks no other."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"out: another study is running in {folder}. Wait for it, or use a new folder.") from None
+    except (OSError, NotImplementedError):
+        pass  # This file system has no locks.
+    try:
+        yield
+    finally:
+        lock.release()

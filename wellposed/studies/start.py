@@ -1,9 +1,8 @@
 """The function `study`."""
 
 import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -15,10 +14,12 @@ from wellposed.files.records import plain
 from wellposed.files.text import Location
 from wellposed.results.page import picard_data
 from wellposed.results.saving import layout_record
+from wellposed.running import progress
 from wellposed.solving import default_rivals, default_solver, limit_per_run, named, solve
 from wellposed.studies import dispatch
 from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, TRUTH, Sweep, noise_maker, with_reference
-from wellposed.studies.folder import recording
+from wellposed.studies.cost import require_affordable
+from wellposed.studies.folder import read_folder, recording
 from wellposed.studies.outcome import Study
 from wellposed.studies.plan import Case, Plan
 
@@ -57,6 +58,7 @@ def study(
     with threadpool_limits(1), ExitStack() as stack:
         cases, levels, reference = _cases(Sweep(problem, sweep), solvers, levels, noise, limit)
         plan = Plan(cases, levels, *counts, limit, disturb)
+        require_affordable(plan, jobs if executor is None else None)
         about = _about(plan, reference)
         records, add = ({}, lambda _: None) if out is None else stack.enter_context(recording(out, plan, about))
         finished = set(records)
@@ -65,11 +67,15 @@ def study(
             ending = dispatch.on_executor(plan, runs, executor)
         else:
             ending = dispatch.serially(plan, runs) if jobs == 1 else dispatch.in_processes(plan, runs, jobs)
-        advance = stack.enter_context(_progress(plan.size, len(records)))
-        for record in stack.enter_context(closing(ending)):  # type: ignore[type-var]
-            add(record)
-            records[record["run"]] = record
-            advance()
+        advance = stack.enter_context(progress.counting(plan.size, len(records)))
+        try:
+            for record in stack.enter_context(closing(ending)):  # type: ignore[type-var]
+                add(record)
+                records[record["run"]] = record
+                advance()
+        except KeyboardInterrupt:
+            done = len(records if out is None else read_folder(out)[1])
+            raise KeyboardInterrupt(_interrupted(done, plan.size, out)) from None
     return Study(about, records)
 
 
@@ -135,15 +141,7 @@ def _about(plan: Plan, reference: str) -> dict[str, Any]:
     )
 
 
-@contextmanager
-def _progress(total: int, done: int) -> Iterator[Callable[[], None]]:
-    if not (sys.stderr and sys.stderr.isatty()):
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("study", total=total, completed=done)
-        yield lambda: bar.advance(task)
+def _interrupted(done: int, total: int, out: Location | None) -> str:
+    if out is None:
+        return f"Stopped after {done:,} of {total:,} runs. None is saved: give --out FOLDER (out= in Python) to resume."
+    return f"Stopped. {done:,} of {total:,} runs are saved in {out}. Run the same command again to resume."

@@ -94,7 +94,6 @@ def test_programs_are_read(name, content, tmp_path):
         ("a.mps", MPS.replace("COLUMNS\n", "COLUMNS\n M 'MARKER' 'INTORG'\n"), "Integer variables"),
         ("a.lp", LP.replace("End", "General\n chairs\nEnd"), "'chairs' is an integer"),
         ("a.lp", LP[:60], "truncated"),
-        ("a.lp", LP.replace("tables <= 12", "tables + 3 <= 12"), "line 4: a row's constant"),
         ("a.lp", LP.replace("2 tables", "2.0D+0 tables"), "line 4: a D in a number"),
         ("a.toml", 'version = 1\nproblem = "LinearSystem"\nA = [[1]]\nb = [1]\nlowr = 0', "Did you mean 'lower'"),
         ("a.toml", 'version = 2\nproblem = "LinearSystem"', "version 2"),

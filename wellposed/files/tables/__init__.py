@@ -1,0 +1,1 @@
+"""Finds the table of numbers in a text file or a workbook, whatever stands around it."""

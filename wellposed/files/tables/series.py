@@ -1,0 +1,132 @@
+"""A measurement in a table: which column or row is the abscissa, and which the data."""
+
+import re
+
+import numpy as np
+
+from modeling.core.operators import Array
+from modeling.errors import InputError
+from wellposed.files.tables.table import Table
+
+COUNTER = re.compile(r"#|no\.?|nr\.?|n°|idx|id|i|pt\.?|point|row|line|number|sample", re.IGNORECASE)
+"""Headings of a column that may only count the rows."""
+FEW_ROWS = 4
+"""A wide table with no more rows than this holds its series in them."""
+EVEN = 0.05
+"""The share by which the steps of a regular grid may differ, for rounding."""
+SWEEPS = 0.1
+"""An abscissa that was swept several times turns back at no more than this share of its steps."""
+
+
+def series_of(table: Table, columns: list[str] | None = None, rows: list[str] | None = None) -> tuple[Array, Array]:
+    """The abscissae in rising order, with their data."""
+    if rows is None and _lies_in_rows(table, columns):
+        rows = columns or ["1", "2"]
+    if rows is not None:
+        picked = [_row_number(table, name) for name in rows]
+        x, data = map(table.row, picked)
+        table.report(f"{len(x):,} points, stored in rows; rows {picked[0] + 1} and {picked[1] + 1}")
+    else:
+        picked = _default_columns(table) if columns is None else _positions(table, columns)
+        x, data = map(table.column, picked)
+        if columns is None and not _swept(x):
+            raise InputError(
+                f"{table.where}: {table.named(picked[:1])} neither rises nor falls, so it may not be the abscissa. "
+                f"Say which columns are x and the data, as in --columns {picked[0] + 1},{picked[1] + 1}."
+            )
+        table.report(f"{len(x):,} rows; {table.named(picked)}")
+    if picked[0] == picked[1]:
+        raise InputError(f"{table.where}: x and the data are both number {picked[0] + 1}. Name two different ones.")
+    order = np.argsort(x, kind="stable")
+    return x[order], data[order]
+
+
+def _positions(table: Table, columns: list[str]) -> list[int]:
+    """Numbers alone count the columns. Beside a word, a number may be a heading too."""
+    counted = all(name.strip().isdecimal() and int(name) for name in columns)
+    return [table.position(int(name) if counted else name) for name in columns]
+
+
+def _row_number(table: Table, name: str) -> int:
+    if (labelled := table.labelled(name)) is not None:
+        return labelled
+    count = table.grid.shape[0]
+    if not (name.strip().isdecimal() and 1 <= int(name) <= count):
+        raise InputError(f"{table.where} has no row {name!r}. Give a label, or a number from 1 to {count}.")
+    return int(name) - 1
+
+
+def _lies_in_rows(table: Table, columns: list[str] | None) -> bool:
+    if columns and not any(map(table.headed, columns)) and all(table.labelled(name) is not None for name in columns):
+        return True
+    height, start = table.grid.shape[0], table.first_number
+    width = table.grid.shape[1] - start
+    if height < 2 or width <= height or any(j >= start for j in table.faults) or not _monotone(table.row(0)):
+        return False
+    if columns is not None:
+        return height <= FEW_ROWS < width // 2 and all(n.strip().isdecimal() and int(n) <= height for n in columns)
+    if height <= FEW_ROWS < width // 2 or not _monotone(table.column(start)):
+        return True
+    raise InputError(
+        f"{table.where}: both its first row and its first column could be the abscissa. "
+        f"Say --rows 1,2 or --columns {start + 1},{start + 2}."
+    )
+
+
+def _default_columns(table: Table) -> list[int]:
+    """The first two columns of numbers that do not just count the rows."""
+    height, width = table.grid.shape
+    leading = next((j for j in range(max(table.index_columns() - 1, 0), width) if j not in table.sparse), width)
+    found = [j for j in range(leading, width) if j not in table.textual]
+    if len(found) < 2:
+        raise InputError(f"{table.where} has one column of numbers, but needs two: x and the data.")
+    first, second = found[:2]
+    skipped = any(j < first and not table.unnamed(j) and table.heading(j) for j in table.sparse)
+    if first in table.faults:
+        return [first, second]
+    x = table.column(first)
+    counts = x[0] in (0, 1) and (np.diff(x) == 1).all()
+    index = first < table.index_columns()
+    named = index or (counts and any(COUNTER.fullmatch(line[first]) for line in table.own_headings))
+    if len(found) == 2:
+        if index and counts:
+            raise InputError(
+                f"{table.where} has one column of numbers beside its index, but needs two: x and the data. "
+                f"If the index is x, say --columns {first + 1},{second + 1}."
+            )
+        return [first, second]
+    if second in table.faults:
+        return found[1:3] if named else [first, second]
+    after = table.column(second)
+    if named and (_swept(after) or (index and counts)):
+        return found[1:3]
+    rival = counts and height > FEW_ROWS and (_regular(after) or (not table.own_headings and _rising(after)))
+    if index or rival or (skipped and not _monotone(x)):
+        raise InputError(
+            f"{table.where}: {table.named([first])} may be the abscissa, or only count the rows. "
+            f"Say --columns {first + 1},{second + 1} or --columns {second + 1},{found[2] + 1}."
+        )
+    return [first, second]
+
+
+def _rising(x: Array) -> bool:
+    return bool((np.diff(x) >= 0).all() and x[-1] > x[0])
+
+
+def _monotone(x: Array) -> bool:
+    return _rising(x) or _rising(-x)
+
+
+def _swept(x: Array) -> bool:
+    """Monotone, or so in a few sweeps."""
+    signs = np.sign(np.diff(x))
+    turns = np.count_nonzero(np.diff(signs[signs != 0]))
+    return bool(signs.any() and turns <= 2 * SWEEPS * len(signs))
+
+
+def _regular(x: Array) -> bool:
+    """Whether it rises or falls by even steps, or by an even factor."""
+    scales = [x, np.log(x)] if (x > 0).all() else [x]
+    lines = [(scale, np.linspace(scale[0], scale[-1], len(x))) for scale in scales]
+    even = any(np.abs(scale - line).max() <= EVEN * np.ptp(line) for scale, line in lines)
+    return bool(even) and _monotone(x)
