@@ -9,10 +9,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 import wellposed as wp
-from benchmarks.measure import Figure, in_turns, race, seconds, timed
+from benchmarks.measure import Figure, in_turns, race, timed
 
 
 def _plain_loop(A: Any, b: Any) -> Any:
@@ -59,13 +60,11 @@ def figures() -> Iterator[Figure]:
     yield race("a Fejer step on a million nonzeros", (long - short) / 200, "two SciPy products", products / 200)
 
     with TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{rows}.csv") for rows in (10_000, 100_000)]
-        for path in paths:
-            np.savetxt(path, rng.standard_normal((int(path.stem), 3)), delimiter=",")
-        few, many = in_turns(3, *(partial(wp.read_array, path) for path in paths))
-    yield Figure(
-        "reading 100,000 rows of CSV", seconds(many), f"10,000 rows: {seconds(few)}", f"{many / few:.1f}x the time"
-    )
+        path = Path(folder, "table.csv")
+        for style, digits in (("%.6g", 6), ("%.17g", 17)):
+            np.savetxt(path, rng.standard_normal((100_000, 3)), style, ",", header="a,b,c", comments="")
+            ours, peer = in_turns(7, partial(wp.read_array, path), partial(pd.read_csv, path))
+            yield race(f"reading 100,000 rows of CSV, {digits} digits", ours, "pandas.read_csv", peer)
 
     def start(*arguments: str) -> float:
         return timed(lambda: subprocess.check_output([sys.executable, *arguments]), 5)[0]

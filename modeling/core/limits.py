@@ -10,7 +10,7 @@ from modeling.errors import InputError
 MEMORY, HOURS = "WELLPOSED_MAX_GB", "WELLPOSED_MAX_HOURS"
 DEFAULT_HOURS = 24.0
 USABLE_SHARE = 0.8
-ALWAYS_FITS = 2e8
+ALWAYS_FITS = 1e8
 BYTES_PER_ENTRY = 24
 """A solve holds about three copies of a dense matrix."""
 BYTES_PER_UNKNOWN = 300

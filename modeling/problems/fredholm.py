@@ -15,7 +15,7 @@ from modeling.formulas.parser import as_function
 from modeling.problems.equation import Equation, Operator
 
 QUADRATURES = {"trapezoid": trapezoid_weights, "simpson": simpson_weights, "sum": np.ones_like}
-OVERFINE, OVERFINE_BYTES = 1000, 2e8
+OVERFINE, OVERFINE_BYTES = 1000, 1e8
 """Data resolve no more nodes than they have points. A grid this many times finer may take only so much memory."""
 
 

@@ -99,6 +99,7 @@ def test_data_may_begin_with_0_and_1(text, tmp_path):
         ('0.5,"12,500"\n1.5,"1,23,456"', [12500, 123456]),
         ("1;1.204.250\n2;3.900", [1204250, 3900]),
         ("1\t12.500\n2\t4.100", [12.5, 4.1]),
+        ("XYDATA\n400 900.0\n401 869.5", [900, 869.5]),
     ],
 )
 def test_thousands_marks(text, values, tmp_path):
@@ -112,12 +113,31 @@ def test_thousands_marks(text, values, tmp_path):
         ("t,y\n1,4,250\n2,3,900", "inside numbers"),
         ("0\n4.0\n7.0", "--header"),
         ("1,2\n3,4\noverload\n5,6", "2 tables"),
-        ("t,y\n1,2\nerror,error\n3,4\n5,6\n7,8", "2 tables"),
+        ("t,y\n1,2\nerror,error\n3,4\n5,6\n7,8", "line 3, column 1"),
+        ("t,y\n1,2\n2,3\n3,4\nrange changed\n60,0.1", "2 tables"),
+        ("t,y\n1,2\n2,3\n3,4\n4;5", "line 5"),
+        (",b\na,1.5\nb,2.5\nc,3.5\nd,", "line 5, column 2"),
+        ("y\n1.5\n2.5\n3.5\nOVER", "line 5, column 1"),
+        ("# first\n1 5\n2 4\n3 3\n\n# second\n1 9\n2 8\n3 7", "2 tables: first .* second"),
+        ("\n".join(["400,450", *ROWS]), "--header"),
     ],
 )
 def test_two_readings_are_refused(text, words, tmp_path):
     with pytest.raises(wp.InputError, match=words):
         wp.read_array(saved(tmp_path, [text]))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [",y,e", *(f"{10 * i},{y},0.1" for i, y in enumerate(SIGNAL))],
+        ["t,y,e", *(f"{t} s,{y},0.1" for t, y in zip(TIME, SIGNAL))],
+        ["t,y,e", *(f"{t},{y} counts,0.1" for t, y in zip(TIME, SIGNAL))],
+    ],
+)
+def test_the_default_columns_never_move_on_to_other_data(lines, tmp_path):
+    with pytest.raises(wp.InputError, match="--columns"):
+        series(saved(tmp_path, lines))
 
 
 def test_tables_by_title_lines_or_heading(tmp_path):

@@ -37,6 +37,7 @@ def read(folder, text):
         (TWO.format("4 >= x", "Bounds\n y <= 5\n y <= 1\n"), 14),
         (TWO.format("c1: x <= 1", "").replace("Maximize", "Maximise").replace("x", "bin").replace("Mabin", "Max"), 21),
         (TWO.format("c1: x <= 1", "").replace(" x", " x[a,1]").replace(" y", " y(b_2)"), 21),
+        ("min\n x \\* cost *\\ + y\nSubject To:\n y >= 1\nBounds:\n -5 <= x <= 5\nend", -4),
         ("min\n - 4 x - [ - 2 x ^ 2 ] / 2\nst\n - x >= -9\nend", -4),
         ("min\n (x - 2)^2 + x * y + y ^ 2\nst\n x + y >= 1\nend", 0),
     ],
@@ -65,6 +66,10 @@ def test_a_model_is_read_as_meant(text, optimum, tmp_path):
         (TWO.format("c1: x * y <= 2", ""), "line 4: the row 'c1' is quadratic"),
         (TWO.format("c1: x/2 <= 2", ""), "line 4: 'x/2' may be a name or a quotient"),
         (TWO.format("c1: 2 (x + y <= 2", ""), "line 4: .* found '<='"),
+        (TWO.format("c1: x(1-y) <= 2", ""), "line 4: .* may be a name or a formula"),
+        (TWO.format("c1: ½x <= 2", ""), "line 4: '½x' cannot be"),
+        (TWO.format("//c1: x <= 2", ""), "line 4: .* backslash"),
+        (TWO.format("c1: x <= 2", "Bounds\n x,y <= 1\n"), "line 7: 'x,y' lists several"),
         (TWO.format("c1: x != 2", ""), "line 4: "),
         (TWO.format("c2: x <= 2", ""), "line 5: the row 'c2' is declared twice"),
         (TWO.format("c1: x <= 2", "Bounds\n X <= 1\n"), "line 7: 'X' is in no row"),
@@ -156,10 +161,15 @@ def test_an_accepted_model_is_the_one_that_highs_reads(kind, tmp_path):
 
 
 def highs_is_known_to_misread(text):
-    """It drops a constant at the left of a row, parts a column whose lines do not stand together, and caps costs."""
+    """It drops a row's constant at the left and a second bound, mistakes odd names, and caps costs."""
     if "COLUMNS" not in text:
         return re.search(r"(?<![\w.])[\d.]+(e30)?\s*[-+<>=]", text.partition("\nst")[2].partition("bounds")[0])
     lines = text.partition("COLUMNS")[2].partition("\nRHS")[0].strip().split("\n")
     names = [line.split()[0] for line in lines if line.strip()]
     spaced = re.search(r"^ (FR|MI|  ) \s*(\S+ +){2}\S+ +\S+|^ (FR|MI) \S+ \S", text, re.MULTILINE)
+    bounds = re.findall(r"^ (\w\w) +(\S+) +(\S+)", text.partition("BOUNDS")[2], re.MULTILINE)
+    sides = [(kind in ("UP", "PL"), name) for kind, _, name in bounds] + [
+        (True, n) for k, _, n in bounds if k[0] == "F"
+    ]
+    spaced = spaced or len(set(sides)) < len(sides) or any(name != "BOUND" for _, name, _ in bounds)
     return "1e30" in text or spaced or names != sorted(names) or not all(re.fullmatch(r"x\d", n) for n in names)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from wellposed.files.models.lp_expressions import INFINITY, Expressions, Polynomial
 from wellposed.files.models.lp_tokens import Kind, Token, tokens_of
@@ -19,6 +20,7 @@ KEYWORDS = {
 SECTION = {word.replace("_", " "): section for section, words in KEYWORDS.items() for word in words.split()}
 FIRST_WORDS = {words.split()[0] for words in SECTION}
 RELATIONS = {"<": "<", "<=": "<", "=<": "<", ">": ">", ">=": ">", "=>": ">", "=": "=", "==": "="}
+FUNCTIONS = ("abs", "exp", "log", "ln", "sqrt", "sin", "cos", "min", "max", "sum")
 TURNED = {"<": ">", ">": "<", "=": "="}
 
 
@@ -52,7 +54,7 @@ class _Reading:
             self._section(SECTION[words])
         if cursor.peek().kind is not Kind.END:
             cursor.expected("nothing after End")
-        self._refuse_quotients()
+        self._refuse_formulas_as_names()
         self.model.check_bounds("{} >= -inf")
         return self.model
 
@@ -96,7 +98,7 @@ class _Reading:
     def _column(self, token: Token) -> int:
         name = token.text
         if name not in self.first_use:
-            if name[-1] in ",;" or name.lower() in (*INFINITY, "nan"):
+            if name[-1] in ",;" or name.lower() in (*INFINITY, "nan") or not name.strip(".") or _has_a_symbol(name):
                 raise BadLine(f"{name!r} cannot be a variable's name", token.line)
             self.first_use[name] = token.line
         return self.model.column(name)
@@ -173,16 +175,28 @@ class _Reading:
             self.model.bound(token.text, line, *self._sides(sides, line))
 
     def _refuse_misspelt(self, token: Token) -> None:
+        if set(token.text.split(",")) <= self.first_use.keys():
+            raise BadLine(f"{token.text!r} lists several variables. Give each a line of its own", token.line)
         for name in {token.text.lower(), token.text.upper(), token.text.capitalize()} & self.first_use.keys():
             raise BadLine(f"{token.text!r} is in no row, so its bound would do nothing. Write {name!r}", token.line)
 
-    def _refuse_quotients(self) -> None:
-        """The format lets x/2 be a name."""
-        for name, line in self.first_use.items():
+    def _refuse_formulas_as_names(self) -> None:
+        """The format lets x/2 and abs(x) be names."""
+        known = self.first_use
+        for name, line in known.items():
             top, slash, bottom = name.partition("/")
-            divided = re.fullmatch(r"\d{1,3}(\.\d*)?", bottom) or (top in self.first_use and bottom.isdecimal())
-            if slash and (divided or (top in self.first_use and bottom in self.first_use)):
+            number = re.fullmatch(r"\d{1,3}|\d*\.\d*|[\d.]+[eE]\d+", bottom)
+            if slash and (number or (top in known and (bottom in known or bottom.isdecimal()))):
                 raise BadLine(f"{name!r} may be a name or a quotient. Write '{top} / {bottom}', or rename it", line)
+            outer, bracket, inner = name.partition("(")
+            applied = bracket and (outer in known or outer.lower() in FUNCTIONS)
+            if applied and known.keys() & re.split(r"[-,/()]", inner):
+                raise BadLine(f"{name!r} may be a name or a formula. Write a product with *, or rename it", line)
+
+
+def _has_a_symbol(name: str) -> bool:
+    """Such as a fraction or an operator from a word processor."""
+    return not name.isascii() and any(c > "~" and unicodedata.category(c) in ("No", "Sm", "Pd", "Cf") for c in name)
 
 
 def _linear(terms: Polynomial) -> dict[int, float]:

@@ -59,7 +59,7 @@ class _Reading:
                     raise BadLine(f"the section {head} stands after ENDATA. Move it before, or remove it")
             elif head in REFUSED and heading:
                 raise BadLine(f"the section {head} holds {REFUSED[head]}, which are not read from MPS files")
-            elif head == "NAME" and not section:
+            elif head == "NAME" and section in ("", "OBJSENSE"):
                 section = head
             elif head in SECTIONS and heading:
                 section = head
@@ -86,7 +86,9 @@ class _Reading:
             self.mirrored = section == "QMATRIX"
 
     def _record(self, section: str, words: list[str]) -> None:
-        if section == "COLUMNS" and len(words) in (3, 5):
+        if section == "COLUMNS" and words[3:4] and words[3].startswith("$") and words[3] not in self.kinds:
+            self._column(words[:3])  # The rest is a comment.
+        elif section == "COLUMNS" and len(words) in (3, 5):
             self._column(words)
         elif section == "OBJSENSE" and len(words) == 1 and words[0].upper()[:3] in ("MAX", "MIN"):
             maximize = words[0].upper().startswith("MAX")

@@ -10,21 +10,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from itertools import groupby, pairwise, takewhile
-from statistics import median_low
 
 from wellposed.files.tables.cells import DAMAGED, EMPTY, NUMBER, WORD, Row, as_text, rough_value
+from wellposed.files.tables.likeness import NEIGHBOURS, begins_in_line, numbered, resembles
+from wellposed.files.tables.runs import runs_of
 from wellposed.files.tables.sheet import Sheet
 
-NEIGHBOURS, FEWEST_NEIGHBOURS = 5, 3
-SPREADS = 3
-"""A number is in line with its neighbours if it lies within this many times their spread of the nearest."""
 RARE = 0.05
 """Words in a column of numbers are taken for titles only below this share."""
 DEEPEST = 4
 """How often what is left over beside a block is searched for more."""
-_LABEL = re.compile(
-    r".*[:=]|(grand )?(total|sum|summe|gesamt|mean|average|avg|median|min|max|std|stdev|count|rows)\.?", re.IGNORECASE
-)
+_SUMMARY = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average|avg|median|min|max|std|stdev)\.?", re.IGNORECASE)
+_LABEL = re.compile(rf".*[:=]|count|rows|{_SUMMARY.pattern}", re.IGNORECASE)
 
 
 class Role(Enum):
@@ -51,7 +48,7 @@ class Block:
 
 
 def blocks_of(sheet: Sheet, labelled: bool) -> list[Block]:
-    return [block for run in _runs(sheet.rows) for block in _blocks(sheet, run, labelled, DEEPEST)]
+    return [block for run in runs_of(sheet) for block in _blocks(sheet, run, labelled, DEEPEST)]
 
 
 def core_of(rows: list[Row], labelled: bool = False) -> tuple[int, ...]:
@@ -69,24 +66,12 @@ def core_of(rows: list[Row], labelled: bool = False) -> tuple[int, ...]:
     return max(counts, key=lambda at: (at in leading and counts[at] > 1, counts[at], len(at)), default=())
 
 
-def _runs(rows: list[Row]) -> Iterator[range]:
-    """They end at a line of words, and at a gap after which the numbers stand in other columns."""
-    step = median_low([after.line - before.line for before, after in pairwise(rows)] or [1])
-    start = 0
-    for k, row in enumerate(rows):
-        parted = k > start and row.line - rows[k - 1].line > step and row.numbers != rows[k - 1].numbers
-        if row.wordy or (parted and len(row.shape) != len(rows[k - 1].shape)):
-            yield range(start, k)
-            start = k + row.wordy
-    yield range(start, len(rows))
-
-
 def _blocks(sheet: Sheet, run: range, labelled: bool, depth: int) -> Iterator[Block]:
     rows = sheet.rows[run.start : run.stop]
     if not (core := core_of(rows, labelled)):
         return
     above = sheet.rows[run.start - 1] if run.start else None
-    roles = _Run(rows, core, above).roles() if depth else [Role.DATA] * len(rows)
+    roles = _Run(rows, core, above, labelled).roles() if depth else [Role.DATA] * len(rows)
     start = run.start
     for foreign, group in groupby(roles, lambda role: role is Role.FOREIGN):
         found = list(group)
@@ -101,8 +86,8 @@ def _blocks(sheet: Sheet, run: range, labelled: bool, depth: int) -> Iterator[Bl
 class _Run:
     """Lines with no title or heading between them, and the role of each."""
 
-    def __init__(self, rows: list[Row], core: tuple[int, ...], above: Row | None) -> None:
-        self.rows, self.core = rows, core
+    def __init__(self, rows: list[Row], core: tuple[int, ...], above: Row | None, labelled: bool) -> None:
+        self.rows, self.core, self.labelled = rows, core, labelled
         full = {shape for shape in {row.shape for row in rows} if all(shape[j : j + 1] == NUMBER for j in core)}
         self.usual = Counter(row.shape for row in rows if row.shape in full).most_common(1)[0][0]
         # Beside a single column of numbers, "100 rows" must not pass for a row with a remark.
@@ -121,11 +106,16 @@ class _Run:
                     roles[k] = Role.FOREIGN if self._is_title(self.rows[k], near) else Role.DATA
         top = self._edge(self.rows[:first][::-1], [self.rows[k] for k in self.sure[:NEIGHBOURS]], top=True)
         bottom = self._edge(self.rows[last + 1 :], [self.rows[k] for k in self.sure[::-1][:NEIGHBOURS]], top=False)
+        if self.usual.startswith(WORD) and not self.labelled and last > 1 and self._sums_up(self.rows[last]):
+            roles[last] = Role.DOUBTFUL if self.rows[last].line == self.rows[last - 1].line + 1 else Role.FOREIGN
         return top[::-1] + roles[first : last + 1] + bottom
+
+    def _sums_up(self, row: Row) -> bool:
+        return bool(_SUMMARY.fullmatch(row.texts[0]))
 
     def _is_title(self, row: Row, near: list[Row]) -> bool:
         shared = sum(row.kind(j) == NUMBER for j in self.core)
-        return row.kind(self.core[0]) == WORD and shared < 2 and not (shared and resembles(row, near))
+        return row.kind(self.core[0]) == WORD and not row.wordy and shared < 2 and not (shared and resembles(row, near))
 
     def _edge(self, outer: list[Row], near: list[Row], top: bool) -> list[Role]:
         """From the table outwards. Nothing beyond a foreign line is data."""
@@ -138,11 +128,14 @@ class _Run:
         shared = [j for j in core if row.kind(j) == NUMBER]
         as_wide = core[-1] < len(row.shape) <= len(self.usual)
         if NUMBER not in row.shape:
-            return Role.DATA if as_wide else Role.FOREIGN
+            unvalued = self.usual.startswith(WORD) and len(row.cells) == len(near[0].cells)
+            damaged = as_wide and not (top and row.wordy)
+            return Role.DATA if unvalued or damaged or begins_in_line(row, near) else Role.FOREIGN
         if row.shape.lstrip()[0] in (NUMBER, DAMAGED) and row.kind(core[0]) != EMPTY:
             if self.usual == NUMBER and WORD in row.shape:
                 return Role.DOUBTFUL if resembles(row, near) else Role.FOREIGN
             prose = WORD in row.shape and len(shared) < 2 and len(row.shape) > len(self.usual)
+            prose = prose and not begins_in_line(row, near)
             return Role.FOREIGN if prose or (top and self._counts_the_table(row)) else Role.DATA
         if row.kind(core[0]) == EMPTY and row.shape.lstrip()[0] != WORD:
             if top and numbered([as_text(row.cells[j]) for j in row.numbers], starts=(0,) if len(core) < 3 else (0, 1)):
@@ -164,27 +157,3 @@ class _Run:
     def _counts_the_table(self, row: Row) -> bool:
         sizes = [len(self.sure), len(self.usual.lstrip())]
         return set(row.shape) == {NUMBER} and [rough_value(text) for text in row.texts] in (sizes, sizes[:1])
-
-
-def numbered(texts: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    return any(texts == [str(start + j) for j in range(len(texts))] for start in starts)
-
-
-def resembles(row: Row, near: list[Row]) -> bool:
-    """Whether its numbers are in line with those of the rows beside it, the nearest first, in size and in digits."""
-    if len(near) < FEWEST_NEIGHBOURS:
-        return True
-    for j in row.numbers:
-        beside = [other.cells[j] for other in near if other.kind(j) == NUMBER]
-        if not beside:
-            return False
-        values, fewest = [rough_value(cell) for cell in beside], min(map(_decimals, map(as_text, beside)))
-        if abs(rough_value(row.cells[j]) - values[0]) > SPREADS * (max(values) - min(values)):
-            return False
-        if _decimals(as_text(row.cells[j])) < min(fewest, max(fewest - 2, 1)):
-            return False
-    return True
-
-
-def _decimals(text: str) -> int:
-    return len(found[1]) if (found := re.search(r"[.,](\d*)(?:[eEdD].*)?$", text)) else 0

@@ -54,7 +54,7 @@ def table_of(placed: Placed, request: Request) -> Table:
         title=request.name if request.name and request.lines is None else sheet.title,
         lines=(rows[0].line, rows[-1].line),
         numbered=request.header is None and request.lines is None and is_numbered(placed),
-        marks=[request.decimal or found.shown for found in marks],
+        marks=[found.shown and (request.decimal or found.shown) for found in marks],
         margin=counted.start,
     )
 
@@ -63,13 +63,13 @@ def _settled_edges(placed: Placed, request: Request) -> Placed:
     first, headings = placed.rows[0], is_headings(placed, request)
     if headings is None:
         stray = next((j for j in placed.block.core if first.kind(j) != NUMBER), None)
-        cause = "it counts the columns" if stray is None else _not_a_number(first, stray)
+        cause = "its numbers are not like those below" if stray is None else _not_a_number(first, stray)
         raise request.fault(first.line, stray or 0, f"{cause}, so the line may be headings or data. {SAY_HEADER}")
     placed = placed.without_first_row() if headings else placed
     for row in placed.rows if placed.block.doubtful else ():
         if row.line in placed.block.doubtful and (row is not first or request.header is None):
             stray = next((j for j in placed.block.core if row.kind(j) != NUMBER), None)
-            cause = "words follow the number" if stray is None else _not_a_number(row, stray)
+            cause = "the line is not like those above" if stray is None else _not_a_number(row, stray)
             raise request.fault(row.line, stray or 0, cause + _leave_out(placed, row, request))
     return placed
 

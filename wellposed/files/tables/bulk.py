@@ -84,6 +84,8 @@ def _plain_rows(content: bytes, separator: str, ends: Table) -> Array | None:
     kinds = frame.dtypes.to_numpy()
     if any(kinds[at].kind not in ("if" if ends.marks[j] else "i") for j, at in zip(numeric, places)):
         return None
+    if any(pd.to_numeric(frame.iloc[:, ends.margin + j], errors="coerce").notna().any() for j in ends.textual):
+        return None
     if b'"' in content and len(frame) != content.count(b"\n"):
         return None  # A stray quote has swallowed lines.
     values = np.full((len(frame), width), np.nan)

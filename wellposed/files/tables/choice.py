@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import replace
 
 from modeling.errors import InputError, unknown
-from wellposed.files.tables.blocks import NEIGHBOURS, Block, blocks_of, core_of, resembles
+from wellposed.files.tables.blocks import Block, blocks_of, core_of
 from wellposed.files.tables.cells import WORD
+from wellposed.files.tables.likeness import NEIGHBOURS, resembles
 from wellposed.files.tables.request import Request
 from wellposed.files.tables.sheet import Sheet
 from wellposed.files.tables.surroundings import Placed, title_key
@@ -87,7 +88,7 @@ def _one_table(before: Placed, after: Placed, first_is_main: bool) -> bool:
     if before.block.sheet is not after.block.sheet or before.block.core != after.block.core:
         return False
     if first_is_main:
-        return resembles(after.rows[0], before.rows[::-1][:NEIGHBOURS])
+        return not after.own_headings or resembles(after.rows[0], before.rows[::-1][:NEIGHBOURS])
     return resembles(before.rows[-1], after.rows[:NEIGHBOURS])
 
 

@@ -2,10 +2,11 @@
 
 import csv
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from modeling.errors import InputError
-from wellposed.files.tables.cells import GROUPED, MISSING, NUMBER, QUOTED_GAP, Cell, kind_of, plain, row_of
+from wellposed.files.tables.cells import GROUPED, MISSING, NUMBER, QUOTED_GAP, Cell, kind_of, plain, rough_value, row_of
 from wellposed.files.tables.request import SAY_DECIMAL, Request
 from wellposed.files.tables.sheet import Sheet
 
@@ -16,6 +17,7 @@ MARKS, SPACE, SPACES = (";", "\t", "|", ","), " ", "  "
 SAMPLE_LINES, SAMPLE_CHARACTERS = 200, 2000
 LONGEST_CELL = 20
 """In lines, for a quoted remark."""
+_REMARK = re.compile(r"^([-+\d.,;eE \t]*\d) +# .*")
 _OPENS = re.compile(r'(?:^|[;,\t|])"(?:[^"]|"")*$')
 _CLOSES = re.compile(r'(?:[^"]|"")*"(?:[;,\t|]|$)')
 
@@ -27,7 +29,7 @@ def sheet_of(numbered: list[Line], request: Request) -> Sheet:
         if mark and not (mark[0].endswith("#") and MISSING.match(line.lstrip(' \t"'))):
             comments.append((number, line))
         elif line.strip():
-            lines.append((number, line))
+            lines.append((number, _REMARK.sub(r"\1", line) if " # " in line else line))
     separator = _separator([line for line in lines if request.lines is None or line[0] in request.lines], request)
     try:
         rows = [row_of(number, split(line, separator)) for number, line in lines]
@@ -143,10 +145,13 @@ def _spaces_between_thousands(lines: list[Line], request: Request) -> bool:
     width, above = data[0][2], [line for number, line in lines if number < data[0][0]]
     if above and len(split(above[-1], SPACE)) == data[0][1] > width:
         return False
-    headed = bool(above) and len(split(above[-1], SPACES)) == width and (width > 1 or len(above[-1].split()) == 1)
-    ragged = len({words for _, words, _, _ in data}) > 1
     padded = any(re.search(r"(?<![\d.,])\d{1,3} 0\d\d(?!\d)", line) for *_, line in data)
-    return headed or ragged or padded or (request.vector and width == 1 < len(data))
+    ragged = len({words for _, words, _, _ in data}) > 1
+    if width == 1:  # Two columns such as 400 869.5 look the same, but their first one runs in order.
+        firsts = [rough_value(line.split()[0]) for *_, line in data]
+        even = len(data) > 2 and len({after - before for before, after in pairwise(firsts)} - {0}) == 1
+        return not request.series and (padded or (request.vector and len(data) > 1 and (ragged or not even)))
+    return padded or ragged or (bool(above) and len(split(above[-1], SPACES)) == width)
 
 
 def _one_column_of_decimals(lines: list[Line], request: Request) -> bool:
@@ -157,6 +162,8 @@ def _one_column_of_decimals(lines: list[Line], request: Request) -> bool:
             data.append((number, plain(line.strip())))
         elif "," in text and row_of(number, split(text, ",")).shape.startswith(NUMBER * 2):
             return False
+    if request.decimal == "." and vector and data:
+        return all(GROUPED["."].fullmatch(text) or "," not in text for _, text in data)
     if request.decimal or not data or not all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", t) for _, t in data):
         return False
     headings = [line for number, line in lines if number < data[0][0]]

@@ -8,8 +8,11 @@ from modeling.core.operators import Array
 from modeling.errors import InputError
 from wellposed.files.tables.table import Table
 
-COUNTER = re.compile(r"#|no\.?|nr\.?|n°|idx|id|i|pt\.?|point|row|line|number|sample", re.IGNORECASE)
+COUNTER = re.compile(
+    r"#|i|idx|id|(pt|point|row|line|sample)?\.? ?(#|no|nr|n°|number)\.?|pt\.?|point|row|line|sample", re.IGNORECASE
+)
 """Headings of a column that may only count the rows."""
+ABSCISSA = re.compile(r"(t|time|zeit|x)\b", re.IGNORECASE)
 FEW_ROWS = 4
 """A wide table with no more rows than this holds its series in them."""
 EVEN = 0.05
@@ -74,39 +77,53 @@ def _lies_in_rows(table: Table, columns: list[str] | None) -> bool:
 
 
 def _default_columns(table: Table) -> list[int]:
-    """The first two columns of numbers that do not just count the rows."""
-    height, width = table.grid.shape
-    leading = next((j for j in range(max(table.index_columns() - 1, 0), width) if j not in table.sparse), width)
-    found = [j for j in range(leading, width) if j not in table.textual]
-    if len(found) < 2:
-        raise InputError(f"{table.where} has one column of numbers, but needs two: x and the data.")
-    first, second = found[:2]
-    skipped = any(j < first and not table.unnamed(j) and table.heading(j) for j in table.sparse)
-    if first in table.faults:
-        return [first, second]
+    """The first two columns, after any that label or count the rows."""
+    width = table.grid.shape[1]
+    first = next((j for j in range(width) if j not in table.sparse), 0)
+    if width - first < 2:
+        raise table.faults.get(0) or InputError(f"{table.where} has one column, but needs two: x and the data.")
+    passed_over = [j for j in range(first) if not table.unnamed(j)]
+    while first + 2 < width and first + 2 not in table.sparse and _only_counts(table, first):
+        first += 1
+    if first + 1 in table.sparse:
+        advice = f"Name the columns of x and the data, as in --columns {first + 1},{width}."
+        raise InputError(f"{table.faults[first + 1]} {advice * (width - 1 not in table.sparse)}".strip())
     x = table.column(first)
-    counts = x[0] in (0, 1) and (np.diff(x) == 1).all()
-    index = first < table.index_columns()
-    named = index or (counts and any(COUNTER.fullmatch(line[first]) for line in table.own_headings))
-    if len(found) == 2:
-        if index and counts:
-            raise InputError(
-                f"{table.where} has one column of numbers beside its index, but needs two: x and the data. "
-                f"If the index is x, say --columns {first + 1},{second + 1}."
-            )
-        return [first, second]
-    if second in table.faults:
-        return found[1:3] if named else [first, second]
-    after = table.column(second)
-    if named and (_swept(after) or (index and counts)):
-        return found[1:3]
-    rival = counts and height > FEW_ROWS and (_regular(after) or (not table.own_headings and _rising(after)))
-    if index or rival or (skipped and not _monotone(x)):
+    if passed_over and not (_rising(x) and _regular(x)):
         raise InputError(
-            f"{table.where}: {table.named([first])} may be the abscissa, or only count the rows. "
-            f"Say --columns {first + 1},{second + 1} or --columns {second + 1},{found[2] + 1}."
+            f"{table.where}: {table.named(passed_over[:1])} holds no numbers, and {table.named([first])} may not be "
+            f"the abscissa. If it is, say --columns {first + 1},{first + 2}."
         )
-    return [first, second]
+    if first < table.index_columns() and _counts(x):
+        raise InputError(
+            f"{table.where} has one column of numbers beside its index, but needs two: x and the data. "
+            f"If the index is x, say --columns {first + 1},{first + 2}."
+        )
+    return [first, first + 1]
+
+
+def _counts(x: Array) -> bool:
+    return bool(x[0] in (0, 1) and (np.diff(x) == 1).all())
+
+
+def _only_counts(table: Table, j: int) -> bool:
+    """Refuses a column that may also be the abscissa."""
+    index, x = j < table.index_columns(), table.values[:, j] if table.lines else table.column(j)
+    if index and (j in table.faults or _counts(x) or j + 1 < table.index_columns()):
+        return True
+    if not (table.unnamed(j) or _counts(x)) or j + 1 in table.faults:
+        return False
+    after, headings = table.column(j + 1), [line[j] for line in table.own_headings]
+    counter = any(map(COUNTER.fullmatch, headings)) or (j > 0 and headings == ["X"])
+    if (index and _rising(after)) or (counter and _swept(after)):
+        return True
+    timed = any(map(ABSCISSA.match, headings))
+    if index or (len(x) > FEW_ROWS and not timed and not (x % 1).any() and (_regular(after) or _rising(after))):
+        raise InputError(
+            f"{table.where}: {table.named([j])} may be the abscissa, or only count the rows. "
+            f"Say --columns {j + 1},{j + 2} or --columns {j + 2},{j + 3}."
+        )
+    return False
 
 
 def _rising(x: Array) -> bool:

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from wellposed.files.tables.blocks import Block, numbered
+from wellposed.files.tables.blocks import Block
 from wellposed.files.tables.cells import NUMBER, WORD, Cell, Row, as_text, row_of
+from wellposed.files.tables.likeness import numbered
 
 LINES_ABOVE = 12
 UNITS = re.compile(r"\s*[(\[/].*")
@@ -80,11 +81,14 @@ class Placed:
         """R's write.table gives the row names no heading."""
         if row is not self.above[0] or set(row.shape) != {WORD} or len(row.shape) != self.width - 1:
             return None
-        quoted = self.block.sheet.prose.get(row.line, "").startswith('"') and all(" " not in t for t in row.texts)
-        counted = numbered([as_text(one.cells[0]) for one in self.rows[:LINES_ABOVE]], starts=(1,))
-        named = self.block.core[0] > 0
+        sheet = self.block.sheet
+        line, spaced = sheet.prose.get(row.line, ""), sheet.separator in (" ", "  ")
+        quoted = line.startswith('"') and line.count('"') == 2 * len(row.shape) and (self.width > 2 or " " not in line)
+        counted = numbered([as_text(one.cells[0]) for one in self.rows[:LINES_ABOVE]])
+        # Between spaces, a title may have as many words by chance.
+        marked = quoted or (self.width > 2 and (not spaced or line.startswith(" ")))
         return (
-            ["", *row.texts] if named or (counted and (quoted or self.width > 3)) or quoted and self.width > 2 else None
+            ["", *row.texts] if self.block.core[0] > 0 or (counted and marked) or (quoted and self.width > 2) else None
         )
 
     @property

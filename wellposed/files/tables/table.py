@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from modeling.core import inputs
 from modeling.core.operators import Array, Matrix
 from modeling.errors import InputError, unknown
@@ -57,11 +59,17 @@ class Table:
         return bool(first) and bool(INDEX.fullmatch(first[0][j])) and j < len(first[0]) - 1
 
     def index_columns(self, fractions: bool = False) -> int:
-        """How many columns at the left label the rows. Fractions there are data, unless `fractions` says not."""
+        """How many columns at the left label the rows. Measured values there are data, unless `fractions` says not."""
         count = 0
-        while self.unnamed(count) and (count in self.faults or fractions or not (self.values[:, count] % 1).any()):
+        while self.unnamed(count) and (count in self.faults or fractions or not self._measured(count)):
             count += 1
         return count
+
+    def _measured(self, j: int) -> bool:
+        """Whether a column is no count of rows: it has fractions, or even steps other than 1."""
+        steps = np.unique(np.diff(self.values[:, j]))
+        strided = len(self.values) > 2 and len(steps) == 1 and abs(steps[0]) != 1
+        return bool(strided or self.marks[j] or (self.values[:, j] % 1).any())
 
     def whole(self, fractions: bool = False) -> Matrix:
         """All the numbers, without the labels of rows and the columns of remarks."""
