@@ -130,7 +130,7 @@ def test_two_readings_are_refused(text, words, tmp_path):
 @pytest.mark.parametrize(
     "lines",
     [
-        [",y,e", *(f"{10 * i},{y},0.1" for i, y in enumerate(SIGNAL))],
+        [",a,b", *(f"{10 * i},{row}" for i, row in enumerate(ROWS))],
         ["t,y,e", *(f"{t} s,{y},0.1" for t, y in zip(TIME, SIGNAL))],
         ["t,y,e", *(f"{t},{y} counts,0.1" for t, y in zip(TIME, SIGNAL))],
     ],

@@ -23,6 +23,7 @@ def table_of(placed: Placed, request: Request) -> Table:
     width = _width(placed, request)
     _refuse_parted_numbers(placed, request)
     margin = min(len(shape) - len(shape.lstrip()) for shape in shapes)
+    margin = next((j for j in range(margin) if any(line[j] for line in placed.own_headings[-1:])), margin)
     counted = range(margin if sheet.separator in (None, "\t") else 0, width)
     marks = [marks_of([r.cells[j] if r.kind(j) == NUMBER else 0.0 for r in rows], sheet.separator) for j in counted]
     telling = [found for j, found in zip(counted, marks) if j in placed.block.core]

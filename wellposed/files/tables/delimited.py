@@ -57,7 +57,8 @@ def _readings(line: str, separator: str) -> list[list[Cell]]:
     mark = COMMENT.match(line)
     bare = line[mark.end() :] if mark else line
     try:
-        return [split(bare, separator), split(line, separator), split(bare.strip().strip('"'), SPACES)]
+        marked = [] if separator in (SPACE, SPACES) and "\t" not in line else [split(line, separator)]
+        return [split(bare, separator), *marked, split(bare.strip().strip('"'), SPACES)]
     except csv.Error:
         return []
 

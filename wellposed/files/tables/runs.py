@@ -26,7 +26,7 @@ def runs_of(sheet: Sheet) -> Iterator[range]:
 
 
 def _begins_another(sheet: Sheet, start: int, k: int) -> bool:
-    """Its numbers stand in other columns, or it has a comment above it and starts its first column again."""
+    """Its numbers stand in other columns, or a comment heads it or stands where its first column starts again."""
     rows, row, last = sheet.rows, sheet.rows[k], sheet.rows[k - 1]
     if row.numbers != last.numbers:
         return len(row.shape) != len(last.shape)
@@ -34,8 +34,10 @@ def _begins_another(sheet: Sheet, start: int, k: int) -> bool:
     if len(around) < 2 * FEWEST_NEIGHBOURS or any(one.kind(0) != NUMBER for one in around):
         return False
     rises = [rough_value(after.cells[0]) > rough_value(before.cells[0]) for before, after in pairwise(around)]
-    commented = any(line in sheet.prose for line in range(last.line + 1, row.line))
-    return commented and rises.count(rises[FEWEST_NEIGHBOURS - 1]) == 1
+    comments = [sheet.prose[line] for line in range(last.line + 1, row.line) if line in sheet.prose]
+    apart = sheet.separator != " " and len(comments) < row.line - last.line - 1
+    headed = apart and any(len(cells) == len(row.cells) > 1 for text in comments for cells in sheet.readings(text)[:1])
+    return headed or (bool(comments) and rises.count(rises[FEWEST_NEIGHBOURS - 1]) == 1)
 
 
 def _rows_without_values(rows: list[Row], step: int) -> set[int]:
