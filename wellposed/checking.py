@@ -14,7 +14,7 @@ from modeling.certificates.equations import DISTANCE
 from modeling.certificates.verdict import Verdict
 from modeling.core import inputs
 from modeling.core.form import Form
-from modeling.core.operators import Array
+from modeling.core.operators import Array, matrix_free
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Block, Problem, require_problem
 from modeling.protocol.evidence import Evidence
@@ -34,6 +34,10 @@ def check(problem: Problem, x: Any, multipliers: Any = None) -> Result:
     """
     form, started = require_problem(problem).form, time.perf_counter()
     point, y = _point(problem, x), None if multipliers is None else _multipliers(problem, multipliers)
+    if y is None and not form.fit and matrix_free(form.matrix):
+        if not isinstance(x, Result) or x.multipliers is None:
+            raise InputError("The rows are a LinearOperator, so multipliers cannot be looked for. Give `multipliers`.")
+        y = _multipliers(problem, x.multipliers)
     with np.errstate(all="ignore"):
         claim, verdict = (_of_an_equation if form.fit else _of_a_program)(
             form, Solution(point, multipliers=y, evidence=Evidence())

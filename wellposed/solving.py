@@ -8,12 +8,16 @@ import numpy as np
 
 import regularized
 from modeling.core import inputs
+from modeling.core.fill import fill
+from modeling.core.form import Form
+from modeling.core.operators import matrix_free
 from modeling.errors import InputError
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.elliptic.discretization import EllipticModel
 from modeling.protocol.solver import Solver, State, label
 from regularized.control.reduced_space import ReducedSpace
 from regularized.dual.solver import DualRegularization
+from regularized.engines.saddle import solve as saddle
 from regularized.feedback.solver import Feedback
 from wellposed.packages import explaining_shadows
 from wellposed.results.assessment import require_solver, run
@@ -24,6 +28,10 @@ from wellposed.running.runs import Runs
 
 DEFAULT_TIME_LIMIT = 60.0
 """For each run of a comparison or a study, in seconds."""
+MULTIPLICATIONS_PER_SECOND, FACTORIZATIONS = 2e9, 50
+"""The speed of the sparse factorization, and how many of them a solve takes."""
+PATIENCE, AT_ONCE = 300.0, 1.0
+"""The seconds that factoring may take where there is no time limit, and whatever the limit."""
 
 
 def solve(
@@ -38,7 +46,7 @@ def solve(
     `time_limit` is in seconds; to hold it, a backend or a solver of your own runs in a worker process.
     `callback` gets each state of an iteration, with its `x` and `measures`.
     """
-    solver = default_solver(problem) if solver is None else solver
+    solver = default_solver(problem, time_limit) if solver is None else solver
     if time_limit is None or callback is not None or not needs_guard(solver):
         with progress.solving(label(solver)) if callback is None else nullcontext():
             return run(problem, solver, time_limit, callback)
@@ -50,18 +58,30 @@ def limit_per_run(time_limit: float | None) -> float:
     return DEFAULT_TIME_LIMIT if time_limit is None else inputs.above_zero("time_limit", time_limit)
 
 
-def default_solver(problem: Problem) -> Solver:
+def default_solver(problem: Problem, time_limit: float | None = None) -> Solver:
     form = require_problem(problem).form
     if isinstance(form.structure, EllipticModel):
         return ReducedSpace()
     if form.structure is not None and not form.convex:
         with np.errstate(all="ignore"):
             return ReducedSpace() if np.isfinite(form.objective.value(form.clip(np.zeros(form.size)))) else Feedback()
+    if saddle.takes(form) and form.structure is None and not _factorable(form, time_limit):
+        return regularized.Fejer()
     return DualRegularization() if form.convex else Feedback()
 
 
+def _factorable(form: Form, time_limit: float | None) -> bool:
+    """Whether an interior-point method's factorizations would fit the memory and the time."""
+    seconds = PATIENCE if time_limit is None else max(inputs.above_zero("time_limit", time_limit), AT_ONCE)
+    affordable = MULTIPLICATIONS_PER_SECOND * seconds / FACTORIZATIONS
+    return form.explicit and fill(form, enough=affordable).within(affordable)
+
+
 def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Solver]:
-    """The baselines that suit the problem, then the stable methods: the default one, or all that apply."""
+    """The baselines that suit the problem, then the stable methods: the default one, or all that apply.
+
+    A convex program gets them all in any case, unless it is too large to factor.
+    """
     with explaining_shadows():
         from baselines import Cvxpy, LeastSquares, Pyomo
 
@@ -69,10 +89,11 @@ def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Sol
     solvers: list[Solver] = [LeastSquares()] if form.fit else []
     if form.convex and (form.explicit or form.lifted):
         solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.row_count > 0)]
-    if all_methods or not form.convex:
+    if (all_methods or not form.convex) and (form.fit or not matrix_free(form.matrix)):
         solvers.append(Pyomo("highs" if form.quadratic and form.convex else _nonlinear_backend()))
     solvers.append(own)
-    if all_methods:
+    program = form.convex and not form.fit and form.structure is None
+    if (all_methods or program) and not isinstance(own, regularized.Fejer):
         others: list[Solver] = (
             [DualRegularization(), regularized.SequentialKuhnTucker(), regularized.Fejer()] if form.convex else []
         )

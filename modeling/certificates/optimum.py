@@ -5,13 +5,18 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import minres, splu
 
 from modeling.certificates.certificate import Check, Place, worst
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import NOISE_MULTIPLE, POINT, ROUNDING
+from modeling.core import probing
 from modeling.core.equilibration import Blocks
-from modeling.core.operators import EPS, Array, diagonal, norm, scaled
+from modeling.core.fill import fill_of
+from modeling.core.operators import EPS, Array, Matrix, diagonal, matrix_free, norm, operator, scaled, submatrix
+
+DEAR_FACTORS, KRYLOV_STEPS = 1e10, 500
+"""Past so many multiplications, the Newton step comes from so many steps of MINRES."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,14 +169,12 @@ def _newton_gain(face: Face, y: Array, slope: Array) -> Array:
     bends = np.abs(hessian.diagonal()[free])
     worth = face.worth[parts.of_column[free]]
     units = np.where(bends > 0, bends**-0.5, face.reach[free] / np.sqrt(np.where(worth > 0, worth, 1.0)))
-    rows = scaled(point.jacobian[kept][:, free], np.ones(len(kept)), units)
-    lengths = np.sqrt((rows * rows).sum(axis=1))
+    rows = scaled(submatrix(point.jacobian, kept, free), np.ones(len(kept)), units)
+    lengths = probing.magnitudes(rows) @ np.ones(len(free)) if matrix_free(rows) else np.sqrt((rows * rows).sum(axis=1))
     rows = scaled(rows, 1 / np.where(lengths > 0, lengths, 1.0), np.ones(len(free)))
-    shift = diagonal(np.repeat([16 * EPS, -16 * EPS], [len(free), len(kept)]))
-    system = sp.block_array([[scaled(hessian[free][:, free], units, units), rows.T], [rows, None]]) + shift
     step = np.zeros(len(point.x))
     try:
-        step[free] = units * splu(sp.csc_array(system)).solve(np.pad(-units * slope[free], (0, len(kept))))[: len(free)]
+        step[free] = units * _newton_step(scaled(hessian[free][:, free], units, units), rows, units * slope[free])
     except RuntimeError:
         return np.zeros(parts.number)
     change = point.jacobian @ step
@@ -185,3 +188,15 @@ def _newton_gain(face: Face, y: Array, slope: Array) -> Array:
         np.minimum.at(length, block[moving], np.maximum(np.where(move > 0, up, down), 0.0)[moving] / abs(move[moving]))
     fall, bend = parts.column_sums(-slope * step), parts.column_sums(step * (hessian @ step))
     return np.maximum(length * fall - length**2 * bend / 2, 0.0)
+
+
+def _newton_step(hessian: Matrix, rows: Matrix, slope: Array) -> Array:
+    (m, n), right = rows.shape, np.pad(-slope, (0, rows.shape[0]))
+    if not matrix_free(rows) and fill_of(rows, hessian, DEAR_FACTORS).within(DEAR_FACTORS):
+        shift = diagonal(np.repeat([16 * EPS, -16 * EPS], [n, m]))
+        return splu(sp.csc_array(sp.block_array([[hessian, rows.T], [rows, None]]) + shift)).solve(right)[:n]
+
+    def product(v: Array) -> Array:
+        return np.append(hessian @ v[:n] + rows.T @ v[n:], rows @ v[:n])
+
+    return minres(operator((n + m, n + m), product, product), right, rtol=ROUNDING, maxiter=KRYLOV_STEPS)[0][:n]

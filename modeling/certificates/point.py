@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from modeling.certificates.certificate import Check, worst
 from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, Tolerances
+from modeling.core import probing
 from modeling.core.equilibration import Blocks, blocks
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
@@ -32,6 +33,8 @@ class Point:
         if form.curved:
             self.jacobian = sp.csr_array(form.jacobian(x))
             self.magnitudes = abs(self.jacobian)
+        elif matrix_free(form.matrix):
+            self.jacobian, self.magnitudes = form.matrix, probing.magnitudes(form.matrix)
         else:
             self.jacobian = form.work.once("entries", lambda: sp.csr_array(form.matrix))
             self.magnitudes = form.work.once("absolute entries", lambda: abs(self.jacobian))
@@ -151,6 +154,8 @@ class Point:
         if it makes up more than `share` of such a row, or of a bound. The gradient's entries are rows here too.
         """
         form, size = self.form, np.abs(self.x)
+        if matrix_free(self.jacobian):
+            return size == 0
         entries, terms, sided = self.magnitudes, self.terms, self.sides != 0
         if self.hessian is not None and self.hessian.nnz:
             entries = sp.vstack([entries, abs(self.hessian)], format="csr")
@@ -177,13 +182,17 @@ class Point:
 
     def blocks(self, rows: Array) -> Blocks:
         """The parts that neither the objective nor any of the marked rows joins."""
-        if self.hessian is None:
+        if self.hessian is None or matrix_free(self.jacobian):
             return Blocks(1, np.zeros(self.form.row_count, int), np.zeros(len(self.x), int))
         return blocks(self.jacobian, self.hessian, rows)
 
     def reach(self, rows: Array) -> Array:
         """How far each variable can move before it doubles the terms of one of the marked rows; 0 if it is in none."""
-        i, pressure = row_indices(self.magnitudes), np.zeros(len(self.x))
-        kept = rows[i] & (self.terms[i] > 0)
-        np.maximum.at(pressure, self.magnitudes.indices[kept], self.magnitudes.data[kept] / self.terms[i[kept]])
+        rows = rows & (self.terms > 0)
+        if matrix_free(self.jacobian):
+            pressure = np.divide(1.0, self.terms, out=np.zeros(len(rows)), where=rows) @ self.magnitudes
+        else:
+            i, pressure = row_indices(self.magnitudes), np.zeros(len(self.x))
+            kept = rows[i]
+            np.maximum.at(pressure, self.magnitudes.indices[kept], self.magnitudes.data[kept] / self.terms[i[kept]])
         return np.divide(1.0, pressure, out=pressure, where=pressure > 0)

@@ -8,7 +8,7 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import PROOF, ROUNDING, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
-from modeling.core.operators import EPS, Array, Matrix, peak
+from modeling.core.operators import EPS, Array, Matrix, matrix_free, peak
 
 FLAT = 16 * EPS
 """d'Pd up to this share of its terms is the rounding of P's entries. Anything more bends the objective back."""
@@ -17,7 +17,7 @@ FLAT = 16 * EPS
 def hessians(form: Form) -> list[Matrix] | None:
     """Those of the objective and the curved rows; None unless all are convex quadratics with entries."""
     parts = [part for part in (form.objective, *form.curved) if isinstance(part, Quadratic)]
-    if len(parts) <= len(form.curved) or not form.convex or not form.explicit:
+    if len(parts) <= len(form.curved) or not form.convex or any(matrix_free(part.P) for part in parts):
         return None
     return [sp.csr_array(part.P) for part in parts if part.P is not None]
 
@@ -31,7 +31,7 @@ def recession_cone(form: Form) -> Form:
 
     return form.replace(
         objective=Quadratic(form.objective.gradient(origin)),
-        matrix=sp.csr_array(form.jacobian(origin)),
+        matrix=form.matrix if matrix_free(form.matrix) else sp.csr_array(form.jacobian(origin)),
         curved=(),
         row_lower=cone(form.row_lower),
         row_upper=cone(form.row_upper),

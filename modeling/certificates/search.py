@@ -1,6 +1,7 @@
 """Looks for the evidence that a solver did not bring. Each kind is a point of a polyhedron.
 
-Nothing here decides anything: what it finds is tested like a solver's own evidence.
+Nothing here decides anything: what it finds is tested like a solver's own evidence. The searches need the rows'
+entries, and find nothing without them.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from modeling.certificates.point import Point
 from modeling.certificates.ray import hessians, recession_cone
 from modeling.certificates.tolerances import NOISE_MULTIPLE, POINT, PROOF, ROUNDING, Tolerances
 from modeling.core.form import Form
-from modeling.core.operators import Array, Matrix, scaled
+from modeling.core.operators import Array, Matrix, matrix_free, scaled, submatrix
 from modeling.core.polyhedron import Polyhedron
 
 CUTS = 100
@@ -52,6 +53,8 @@ def _signs(face: Face) -> tuple[Array, Array]:
 
 def exact_multipliers(face: Face, deadline: float) -> Array | None:
     """The least that balance the gradient to rounding."""
+    if matrix_free(face.point.jacobian):
+        return None
     balancing = _balancing(face, face.point.gradient, ROUNDING * face.point.curvature_terms, None, *_signs(face))
     return balancing.nearest(np.zeros(face.point.form.row_count), PROOF, deadline)
 
@@ -61,13 +64,15 @@ def least_squares_multipliers(face: Face) -> Array:
     point, y = face.point, np.zeros(face.point.form.row_count)
     rows, free = np.flatnonzero(face.rows), np.flatnonzero(~(face.lower | face.upper))
     if free.size:
-        y[rows] = lsqr(point.jacobian[rows][:, free].T, -point.gradient[free], atol=ROUNDING, btol=ROUNDING)[0]
+        y[rows] = lsqr(submatrix(point.jacobian, rows, free).T, -point.gradient[free], atol=ROUNDING, btol=ROUNDING)[0]
     return face.admissible(y)
 
 
 def multipliers(face: Face, start: Array, deadline: float) -> Iterator[Array]:
     """Those nearest to `start` that balance the gradient within the allowances."""
     point, tolerances = face.point, face.point.tolerances
+    if matrix_free(point.jacobian):
+        return
     share = tolerances.curvature if point.form.curved else tolerances.costs
     for used in (1e-3, 1.0) if point.curvature_terms.any() else (1.0,):
         give = AIM * (share * point.costs + used * tolerances.curvature * point.curvature_terms)
@@ -80,6 +85,8 @@ def multipliers(face: Face, start: Array, deadline: float) -> Iterator[Array]:
 def least_shift(face: Face, start: Array, low: Array, high: Array, deadline: float) -> Array | None:
     """Multipliers between `low` and `high` under which no move lessens the violation."""
     point = face.point
+    if matrix_free(point.jacobian):
+        return None
     errors = _column_errors(point, point.tolerances.curvature if point.form.curved else PROOF)
     give = _spread_in_norm(face, start, with_costs=False)
     return _balancing(face, np.zeros(len(point.x)), give, errors, low, high).nearest(start, ROUNDING, deadline)
@@ -91,6 +98,8 @@ def farkas(point: Point, deadline: float, rows: Array | None = None) -> Array | 
     The unknowns are the multipliers of each finite side and bound, all nonnegative: their combination of the rows
     vanishes, and their combination of the sides is at most -1.
     """
+    if matrix_free(point.jacobian):
+        return None
     form, rows = point.form, np.ones(point.form.row_count, bool) if rows is None else rows
     noise = 0.0 if point.noisy_in_norm else point.noise * ~form.hard / AIM
     offset = point.values - point.jacobian @ point.x if form.curved else 0.0
@@ -111,6 +120,8 @@ def farkas(point: Point, deadline: float, rows: Array | None = None) -> Array | 
 
 def feasible_point(form: Form, start: Array, deadline: float) -> Array | None:
     """The point nearest to `start` that meets the linear rows within the noise."""
+    if matrix_free(form.matrix):
+        return None
     linear, multiple = form.matrix.shape[0], AIM * NOISE_MULTIPLE
     soft, errors = multiple * ~form.hard[:linear], None
     low, high = form.row_lower[:linear], form.row_upper[:linear]
@@ -143,6 +154,8 @@ def by_cutting_planes(form: Form, x: Array, deadline: float) -> Array | None:
 
 def ray(form: Form, deadline: float, start: Array | None = None) -> Array | None:
     """A direction of the recession cone that no Hessian bends, along which the objective falls."""
+    if matrix_free(form.matrix):
+        return None
     cone, flat = recession_cone(form), hessians(form) or []
     costs, zeros = cone.objective.gradient(np.zeros(form.size)), np.zeros(form.size * len(flat))
     fall = -1.0 if start is None else float(costs @ start) / 2

@@ -43,6 +43,14 @@ def from_entries(entries: list[tuple[Any, ...]], shape: tuple[int, int]) -> Matr
     return sp.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
 
 
+def compact(matrix: Matrix) -> Matrix:
+    """A CSR matrix with 32-bit indices where they suffice. SciPy's arrays keep wider ones, at a third more memory."""
+    if max(*matrix.shape, matrix.nnz) > np.iinfo(np.int32).max:
+        return matrix
+    narrow = (part.astype(np.int32, copy=False) for part in (matrix.indices, matrix.indptr))
+    return sp.csr_array((matrix.data, *narrow), shape=matrix.shape)
+
+
 def row_indices(matrix: Matrix) -> Array:
     """The row of each stored entry of a CSR matrix."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
@@ -61,6 +69,31 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     result = matrix * columns
     result *= rows[:, None]
     return result
+
+
+def stacked(parts: list[Matrix]) -> Matrix:
+    """One above the other: in CSR form, or matrix-free if any of them is."""
+    if not any(map(matrix_free, parts)):
+        return compact(sp.vstack([sp.csr_array(part) for part in parts], format="csr"))
+    parts = [part for part in parts if part.shape[0]] or parts[:1]
+    ends = np.cumsum([part.shape[0] for part in parts])
+    return operator(
+        (int(ends[-1]), parts[0].shape[1]),
+        lambda v: np.concatenate([part @ v for part in parts], dtype=float),
+        lambda v: np.sum([part.T @ piece for part, piece in zip(parts, np.split(v, ends[:-1]))], axis=0, dtype=float),
+    )
+
+
+def submatrix(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """At these indices."""
+    if not matrix_free(matrix):
+        return matrix[rows][:, columns]
+    (m, n), shape = matrix.shape, (len(rows), len(columns))
+    return operator(
+        shape,
+        lambda v: (matrix @ np.bincount(columns, v, n).astype(float))[rows],
+        lambda v: (matrix.T @ np.bincount(rows, v, m).astype(float))[columns],
+    )
 
 
 def spectral_norm(matrix: Matrix) -> float:

@@ -55,6 +55,8 @@ class Polyhedron:
             failing = violation > tolerance * terms
             if not failing.any():
                 return z
+            if time.perf_counter() >= deadline:
+                raise OutOfTime
             # A row that passes may stay as it is, so that its rounding is not magnified into a conflict.
             spare = np.where(failing, 0.0, violation) + SUM_ROUNDING * terms
             move = self._least_move(z, down - spare, up + spare, violation * failing, deadline)

@@ -12,7 +12,7 @@ from modeling.core.convexity import bends_down, nearest_semidefinite
 from modeling.core.draws import Draw
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic, semidefinite
-from modeling.core.operators import Array, Matrix
+from modeling.core.operators import Array, Matrix, matrix_free, stacked, submatrix
 from modeling.errors import InputError
 from modeling.problems.program import Program, Rows
 
@@ -39,9 +39,11 @@ class MatrixProgram(Program):
         self._set(constant=inputs.number("constant", self.constant), b_lb=None if self.b_lb is None else b_lb)
         if self.names is not None:
             self._set(names=inputs.labels("names", self.names, size, "variable (rows take row_names=)"))
+        if curved and (matrix_free(A_ub) or matrix_free(A_eq)):
+            raise InputError("quadratic_constraints need the rows' entries. Give matrices, not a LinearOperator.")
         ub, eq, bent = len(b_ub), len(b_eq), len(curved)
         rows = Rows(
-            sp.vstack([sp.csr_array(A_ub), sp.csr_array(A_eq)], format="csr"),
+            stacked([A_ub, A_eq]),
             curved,
             np.concatenate([b_lb, b_eq, np.full(bent, -np.inf)]),
             np.concatenate([b_ub, b_eq, limits]),
@@ -56,7 +58,7 @@ class MatrixProgram(Program):
             return sp.csr_array((0, size)), np.zeros(0)
         if matrix is None or rhs is None:
             raise InputError(f"{matrix_name if matrix is None else rhs_name} is missing. Give both or neither.")
-        matrix = inputs.matrix(matrix_name, matrix, size, operator=False)
+        matrix = inputs.matrix(matrix_name, matrix, size)
         rhs = inputs.vector(rhs_name, rhs, matrix.shape[0], f"row of {matrix_name}", infinite=rhs_name == "b_ub")
         self._set(**{matrix_name: matrix, rhs_name: rhs})
         return matrix, rhs
@@ -83,7 +85,8 @@ class MatrixProgram(Program):
         ub = 0 if self.b_ub is None else len(self.b_ub)
         for kind, part in (("ub", slice(ub)), ("eq", slice(ub, rows.matrix.shape[0]))):
             if (given := getattr(self, f"A_{kind}")) is not None:
-                changes[f"A_{kind}"] = rows.matrix[part] if sp.issparse(given) else rows.matrix[part].toarray()
+                block = submatrix(rows.matrix, np.arange(rows.matrix.shape[0])[part], np.arange(len(self.c)))
+                changes[f"A_{kind}"] = block if sp.issparse(given) or matrix_free(block) else block.toarray()
                 changes[f"b_{kind}"] = rows.upper[part]
         return changes if self.b_lb is None else {**changes, "b_lb": rows.lower[:ub]}
 
@@ -92,7 +95,8 @@ class MatrixProgram(Program):
 class LinearProgram(MatrixProgram):
     """Minimize c'x + constant subject to b_lb <= A_ub x <= b_ub, A_eq x = b_eq and lower <= x <= upper.
 
-    Bounds are absent unless given. `names` labels the variables and `row_names` the rows.
+    A matrix is dense, sparse or a LinearOperator. Bounds are absent unless given.
+    `names` labels the variables and `row_names` the rows.
     """
 
     c: Any

@@ -12,7 +12,7 @@ from modeling.core.draws import Draw
 from modeling.core.form import Form, Goal
 from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
-from modeling.core.operators import Array, Matrix
+from modeling.core.operators import Array, Matrix, matrix_free
 from modeling.core.spaces import Space
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Block, Problem
@@ -79,6 +79,8 @@ class Program(Problem):
         return twin._copy(_turned=self._turned, _blocks=self._blocks) if twin._names == self._names else twin
 
     def study_noise(self, level: float) -> Noise:
+        if matrix_free(self._rows.matrix):
+            return Noise.relative(level, level)
         if not self.form.rhs.any() and not self._rows.matrix.nnz:
             return Noise.absolute(rhs=level) if self.form.row_count else Noise.absolute(objective=level)
         return Noise.entrywise(level)

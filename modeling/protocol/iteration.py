@@ -18,7 +18,7 @@ def traced(x: Array) -> dict[str, float]:
     return {f"x[{j}]": value for j, value in enumerate(x)} if len(x) <= TRACED_VARIABLES else {}
 
 
-def iterate(states: Iterable[State], budget: Budget, limit: int) -> Solution:
+def iterate(states: Iterable[State], budget: Budget, limit: float) -> Solution:
     """Take states until one has converged, they end, or a limit is met.
 
     Past the first thousand steps the history thins to a hundred rows for each doubling or so.

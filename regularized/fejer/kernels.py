@@ -10,15 +10,14 @@ import numpy as np
 from modeling.core.operators import Array
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True}
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # There is no folder to write the cache to.
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **options)(function)
 
 
-@_compiled
+@compiled
 def push(rows: Any, u: Array, out: Array, excess: Array) -> None:
     """Take sum(weight_i * excess_i * a_i) from `out`. Two passes, so that one vector at a time fills the cache."""
     indptr, indices, data, lower, upper, weights = rows
@@ -34,7 +33,7 @@ def push(rows: Any, u: Array, out: Array, excess: Array) -> None:
                 out[indices[k]] -= share * data[k]
 
 
-@_compiled
+@compiled
 def anchored(rows: Any, lower: Array, upper: Array, u: Array, anchor: Array, gammas: Array) -> Array:
     """u <- gamma T(u) + (1 - gamma) anchor, for each gamma."""
     u, out, excess = u.copy(), u.copy(), np.empty_like(rows[3])
@@ -45,7 +44,7 @@ def anchored(rows: Any, lower: Array, upper: Array, u: Array, anchor: Array, gam
     return u
 
 
-@_compiled
+@compiled
 def hastened(
     rows: Any,
     bend: Any,

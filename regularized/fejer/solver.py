@@ -1,6 +1,7 @@
 """Fejer processes, after I. I. Eremin, V. V. Vasin and I. A. Gainova."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,23 @@ from modeling.protocol.solver import Budget, Solution, Status, check_settings, r
 from modeling.protocol.start import starting_point
 from regularized.engines.equations.fit import with_estimated_noise
 from regularized.engines.programs.corrected import corrected
+from regularized.engines.saddle import solve as saddle
+from regularized.engines.saddle.run import Outset
 from regularized.fejer import published
 from regularized.fejer.staged import least_violation, staged
 from regularized.fejer.step import Step
 
 DEFAULT_COUNT = 1000
+SMALL = 200
+"""With more variables and no anchor, any optimum will do: the nearest to zero would cost a second solve."""
 
 
 @dataclass(frozen=True)
 class Fejer:
     """Minimize a convex objective over the points of least violation; of several, the one nearest to `anchor`.
 
-    With no other setting the process runs in stages and stops by the noise. Any other setting selects the
+    With no other setting an LP or a QP takes a restarted primal-dual process, which factors nothing and so suits the
+    largest programs. Other problems run in stages. Both stop by the noise. Any other setting selects the
     published process: `iterations` outer steps of length `step`, each with a projection of `inner_iterations`
     Fejer steps, or a single projection where the objective is a squared distance. `relaxation` is lambda; `kappa`
     is "sum" (of |grad f_i|^2), "sharp" (|A|^2) or a number; `variant` is "modified", "eremin" or "plain" (no anchor).
@@ -50,9 +56,10 @@ class Fejer:
 
     def prepare(self) -> None:
         """Compile the loops, so that this is not timed as a solve."""
-        from regularized.fejer.kernels import warm_up
+        from regularized.fejer import kernels, sweeps
 
-        warm_up()
+        kernels.warm_up()
+        sweeps.warm_up()
 
     def solve(self, form: Form, budget: Budget) -> Solution:
         require_convex(form)
@@ -61,6 +68,8 @@ class Fejer:
         if any((self.iterations, self.inner_iterations, self.step, self.relaxation, self.kappa, self.variant)):
             require(not form.hard.any(), "a Fejer step weighs all rows, so none can be hard")
             return self._published(form, anchor, budget)
+        if saddle.takes(form):
+            return _restarted(form, given, budget)
         form = with_estimated_noise(form, budget)
         least = least_violation(form, budget)
         conflict = least.status is Status.CORRECTED
@@ -85,6 +94,15 @@ class Fejer:
         found = iterate(states, budget, steps)
         message = found.message or f"It stopped after {steps} steps; the count is the regularization parameter."
         return found.replace(regularized=True, parameter=float(steps), message=message).with_evidence(as_asked=True)
+
+
+def _restarted(form: Form, anchor: Array | None, budget: Budget) -> Solution:
+    # Numba takes long to import.
+    from regularized.fejer.nearest import nearest
+    from regularized.fejer.screening import started
+
+    choose = partial(nearest, anchor=anchor, budget=budget) if anchor is not None or form.size <= SMALL else None
+    return saddle.solve_by(started, form, budget, Outset(centre=anchor), choose)
 
 
 def _count(form: Form) -> int:

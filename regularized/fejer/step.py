@@ -71,4 +71,5 @@ class Step:
 
 def csr_parts(matrix: Matrix) -> tuple[Array, Array, Array]:
     # Unsigned indices spare the compiled code a test for negative ones at every entry.
-    return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), np.array(matrix.data)
+    indices = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
+    return matrix.indptr.astype(np.uint64), indices, np.require(matrix.data, float, ["C", "W"])

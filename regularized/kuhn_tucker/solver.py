@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 
 from modeling.core import inputs
+from modeling.core.fill import fill
 from modeling.core.form import Form
-from modeling.core.operators import Array, norm
+from modeling.core.operators import Array, matrix_free, norm
 from modeling.errors import InputError
 from modeling.protocol import optimality
 from modeling.protocol.iteration import iterate
@@ -19,7 +21,12 @@ from regularized.engines.programs.corrected import on_consistent_rows
 from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.programs.rays import unbounded
 from regularized.engines.programs.row_by_row import with_rows_repaired
+from regularized.engines.saddle import solve as saddle
+from regularized.engines.saddle.run import Outset
+from regularized.engines.saddle.testing import CHEAP_FACTORS
 from regularized.kuhn_tucker.lagrangian import Lagrangian
+from regularized.kuhn_tucker.modified import ModifiedLagrangian
+from regularized.kuhn_tucker.start import Start
 
 DEFAULT_STEPS = 50_000
 TOLERANCE = 1e-7
@@ -29,7 +36,10 @@ TOLERANCE = 1e-7
 class SequentialKuhnTucker:
     """y += beta_k (rows(z[y]) - 2 alpha_k y), then y = max(y, 0) on inequalities; z[y] minimizes the Lagrangian.
 
-    alpha_k = alpha0 k^(-1/6); alpha0 = 0 is Uzawa's classical method. With `beta0`, beta_k = beta0 k^(-3/5);
+    With no setting but `start`, an LP or a QP takes each step on the modified Lagrangian, by Newton's method.
+    `start` is an earlier result, or a point: after a small change of the data, few steps are left to take.
+
+    Otherwise alpha_k = alpha0 k^(-1/6); alpha0 = 0 is Uzawa's classical method. With `beta0`, beta_k = beta0 k^(-3/5);
     without it the steps come from |A| and carry momentum. `stop` is "count" (after `iterations`), "residual"
     (at the noise) or "theorem" (the last k with delta1 k^(-power) >= delta, where `delta` is the noise unless given).
     """
@@ -42,12 +52,14 @@ class SequentialKuhnTucker:
     delta1: float | None = None
     delta: float | None = None
     power: float | None = None
+    start: Any = None
 
     def __post_init__(self) -> None:
         check_settings(self, alpha0=inputs.not_negative, beta0=inputs.above_zero, iterations=inputs.count)
         check_settings(self, delta1=inputs.above_zero, delta=inputs.above_zero)
         check_settings(self, stop=inputs.choice("count", "residual", "theorem"))
         check_settings(self, power=lambda name, given: inputs.number(name, given, above=0.5))
+        check_settings(self, start=Start.of)
         if self.stop == "count" and self.iterations is None:
             raise InputError("stop='count' needs iterations, the number of steps to take.")
         if self._stop != "theorem" and (self.delta1 or self.delta or self.power):
@@ -59,6 +71,15 @@ class SequentialKuhnTucker:
 
     def solve(self, form: Form, budget: Budget) -> Solution:
         require_convex(form)
+        x, y = (None, None) if self.start is None else self.start.on(form)
+        published = self.alpha0 is not None or self.beta0 or self.iterations or self.stop
+        if not published and saddle.takes(form) and form.explicit:
+            require(
+                fill(form, enough=CHEAP_FACTORS).within(np.inf),
+                "its factors would not fit the memory; Fejer needs none",
+            )
+            return saddle.solve_by(ModifiedLagrangian, form, budget, Outset(x, y)).replace(rule="residual")
+        require(form.fit or not matrix_free(form.matrix), "it needs the rows' entries; Fejer takes a LinearOperator")
         if self._stop == "residual" or (self._stop == "theorem" and self.delta is None):
             form = with_estimated_noise(form, budget)
         if form.fit or self._stop != "residual":
@@ -107,7 +128,8 @@ class SequentialKuhnTucker:
         self, lagrangian: Lagrangian, scales: Array, alpha0: float, curvature: float, steps: int | None
     ) -> Iterator[State]:
         form, soft = lagrangian.form, ~lagrangian.form.hard
-        y = ahead = np.zeros(form.row_count)
+        given = None if self.start is None else self.start.on(form)[1]
+        y = ahead = np.zeros(form.row_count) if given is None else _admissible(form, given)
         rows, age = form.rows(lagrangian.minimizer(y)), 0
         for k in count(1):
             alpha = alpha0 * k ** (-1 / 6)

@@ -184,10 +184,11 @@ def demo(out: str) -> int:
     shaw = wp.study(problems.load("shaw", n=64), solvers, levels=[1e-2, 1e-3, 1e-4, 1e-5], draws=8)
     print(shaw, "\n\n2. A transport problem whose supplies and demands, rounded to 3 digits, no longer balance.\n")
     rounded = problems.load("transport", digits=3)
-    compared = wp.compare(rounded, [wp.Cvxpy(), wp.Pyomo(), wp.DualRegularization(), wp.Feedback(), wp.Fejer()])
+    others = [wp.SequentialKuhnTucker(), wp.Fejer(), wp.Feedback()]
+    compared = wp.compare(rounded, [wp.Cvxpy(), wp.Pyomo(), wp.DualRegularization(), *others])
     print(f"{compared}\n\n{compared.results['DualRegularization'].message}")
     print("\n3. The same problem with every coefficient disturbed.\n")
-    transport = wp.study(problems.load("transport"), solvers, levels=[1e-3, 1e-5, 1e-7], draws=8)
+    transport = wp.study(problems.load("transport"), solvers + others, levels=[1e-3, 1e-5, 1e-7], draws=8)
     print(transport, end="\n\n", flush=True)
     for found, name in ((shaw, "shaw"), (transport, "transport")):
         _save(found, as_path(out) / f"{name}.png", None)

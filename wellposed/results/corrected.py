@@ -19,7 +19,8 @@ ROOMS = (1e-12, 1e-10, 1e-8, 1e-6)
 def with_room(problem: MatrixProgram, x: Array) -> MatrixProgram:
     """Under the least correction the rows only just meet. Where HiGHS stumbles on that, they give a little more."""
     least = problem.corrected(x)
-    if problem.form.curved or not problem.form.violations(x).any() or _accepted(least.form):
+    beyond_highs = problem.form.curved or not problem.form.explicit
+    if beyond_highs or not problem.form.violations(x).any() or _accepted(least.form):
         return least
     form, point = problem.form, Point(problem.form, x, Tolerances.proof())
     reach = np.minimum(np.maximum(np.abs(x), point.reach(np.ones(form.row_count, bool))), form.upper - form.lower)

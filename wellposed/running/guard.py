@@ -18,7 +18,7 @@ from wellposed.running.messages import pack, receive, send
 
 OWN_CODE = ("regularized.", "baselines.textbook.", "baselines.least_squares")
 ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 SETUP_SECONDS = 600.0
 

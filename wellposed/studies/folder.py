@@ -99,6 +99,12 @@ def libraries() -> dict[str, str]:
     return found
 
 
+def recorded_solvers(out: Location) -> list[str]:
+    """The labels of the solvers that a study in this folder was begun with."""
+    path = as_path(out) / "study.json"
+    return list(read_json(path, FORMAT, VERSION).get("settings", {}).get("solvers", [{}])[0]) if path.is_file() else []
+
+
 def read_folder(out: Location) -> tuple[dict[str, Any], dict[tuple[int, ...], Record]]:
     """The description and the finished runs. A last line that was cut short is a run that never ended."""
     folder = as_path(out)

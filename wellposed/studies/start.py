@@ -19,7 +19,7 @@ from wellposed.solving import default_rivals, default_solver, limit_per_run, nam
 from wellposed.studies import dispatch
 from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, TRUTH, Sweep, noise_maker, with_reference
 from wellposed.studies.cost import require_affordable
-from wellposed.studies.folder import read_folder, recording
+from wellposed.studies.folder import read_folder, recorded_solvers, recording
 from wellposed.studies.outcome import Study
 from wellposed.studies.plan import Case, Plan
 
@@ -56,7 +56,7 @@ def study(
         raise InputError("disturb must be a function of (problem, level, rng) that returns a problem.")
     # With one BLAS thread everywhere, the numbers do not depend on where a run is made.
     with threadpool_limits(1), ExitStack() as stack:
-        cases, levels, reference = _cases(Sweep(problem, sweep), solvers, levels, noise, limit)
+        cases, levels, reference = _cases(Sweep(problem, sweep), solvers, levels, noise, limit, out)
         plan = Plan(cases, levels, *counts, limit, disturb)
         require_affordable(plan, jobs if executor is None else None)
         about = _about(plan, reference)
@@ -79,7 +79,9 @@ def study(
     return Study(about, records)
 
 
-def _cases(sweep: Sweep, solvers: Any, levels: Any, noise: Any, limit: float) -> tuple[list[Case], list[float], str]:
+def _cases(
+    sweep: Sweep, solvers: Any, levels: Any, noise: Any, limit: float, out: Location | None
+) -> tuple[list[Case], list[float], str]:
     cases: list[Case] = []
     known: dict[int, Any] = {}
     for point in sweep.points():
@@ -101,6 +103,9 @@ def _cases(sweep: Sweep, solvers: Any, levels: Any, noise: Any, limit: float) ->
             raise InputError("noise in the objective alone disturbs nothing in an equation. Give rhs or operator.")
         if not cases:
             defaults = [default_solver(problem)] if reference == OWN_FIT else default_rivals(problem, True, False)
+            if solvers is None and out is not None:  # A folder from a release with fewer defaults resumes with those.
+                begun = recorded_solvers(out)
+                defaults = defaults[: len(begun)] if begun == list(named(defaults))[: len(begun) or None] else defaults
             chosen, first_sizes = named(defaults if solvers is None else solvers), sizes
         objective = problem.form.stated_value(problem.truth)
         cases.append(Case(point, problem, sweep.solvers(point, chosen), noises, objective))

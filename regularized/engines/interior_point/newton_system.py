@@ -57,11 +57,12 @@ class NewtonSystem:
         self._diagonal_places = self._upper_triangle.indptr[1:] - 1
         self._off_diagonal = self._upper_triangle.T + self._upper_triangle
         self._hessian_diagonal = hessian.diagonal()
-        self._regularization = np.repeat([STATIC_REGULARIZATION, -STATIC_REGULARIZATION], [n, m])
         self._ldl: qdldl.Solver | None = None
         self._variables = n
 
-    def factor(self, top: Array, bottom: Array) -> None:
+    def factor(self, top: Array, bottom: Array, balance: float = 1.0) -> None:
+        """`balance` is the size of the multipliers over that of the variables, if that is far from 1."""
+        self._regularization = STATIC_REGULARIZATION * np.repeat([balance, -1 / balance], [len(top), len(bottom)])
         self._diagonal = np.concatenate([self._hessian_diagonal + top, -bottom])
         self._lu: Any = None
         self._untried = list(self._options.ldl_regularizations)

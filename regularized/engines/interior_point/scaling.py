@@ -3,10 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
+from modeling.core import probing
 from modeling.core.equilibration import blocks, equilibrate
 from modeling.core.form import Form
 from modeling.core.functions import Function
-from modeling.core.operators import Array, Matrix, peak, scaled
+from modeling.core.operators import Array, Matrix, matrix_free, peak, scaled, submatrix
 from modeling.protocol.optimality import priced
 from modeling.protocol.start import starting_point
 
@@ -26,12 +27,13 @@ class Scaled:
         self.form, self.anchor = form, anchor
         self.free = np.flatnonzero(form.lower < form.upper)
         self._all_free = len(self.free) == form.size
-        jacobian, linear = self._on_free(sp.csr_array(form.matrix)), form.matrix.shape[0]
+        hidden, linear = matrix_free(form.matrix), form.matrix.shape[0]
+        jacobian = self._on_free(form.matrix if hidden else sp.csr_array(form.matrix))
         hessian = self._on_free(sp.csr_array(form.objective.hessian(anchor)), rows=True)
         lower, upper = form.lower[self.free], form.upper[self.free]
-        rows, columns = equilibrate(jacobian)
+        rows, columns = (probing.equilibrate if hidden else equilibrate)(jacobian)
         costs = form.objective.gradient(anchor)[self.free]
-        if form.linear:
+        if form.linear and not hidden:
             rows, columns = _aligned(jacobian, rows, columns, costs)
         others = np.append(lower, upper) / np.tile(columns, 2) if form.quadratic else anchor[self.free] / columns
         # Loose sides, such as a big M, must not set the scale where other sides show how large x has to be.
@@ -63,7 +65,7 @@ class Scaled:
     def _on_free(self, matrix: Matrix, rows: bool = False) -> Matrix:
         if self._all_free:
             return matrix
-        return (matrix[self.free] if rows else matrix)[:, self.free]
+        return submatrix(matrix, self.free if rows else np.arange(matrix.shape[0]), self.free)
 
     def point(self, x: Array) -> Array:
         if self._all_free:

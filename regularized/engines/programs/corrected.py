@@ -1,10 +1,12 @@
 """The best point of a program whose rows conflict: solve it under their least correction."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from modeling.certificates.tolerances import PROOF
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import PROOF, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.protocol.solver import Budget, Solution, Status
@@ -33,9 +35,10 @@ def on_consistent_rows(form: Form, budget: Budget, method: Method) -> Solution:
     return found if near is None else corrected(form, near, budget, method)
 
 
-def corrected(form: Form, least: Solution, budget: Budget, method: Method) -> Solution:
-    """`least` is a point of least violation."""
-    found = _best_point(form, least, budget, method)
+def corrected(form: Form, least: Solution, budget: Budget, method: Method, face_first: bool = False) -> Solution:
+    """`least` is a point of least violation. `face_first` suits a method that slows, rather than fails, where the
+    rows leave no interior."""
+    found = _best_point(form, least, budget, _attempts(form, least, budget, method, face_first))
     cause = "The rows conflict" + ("" if form.exact else " by more than the noise")
     if found.status is Status.UNBOUNDED:
         message = f"{cause}. This point needs their least correction, under which no point is best. {found.message}"
@@ -50,13 +53,13 @@ def corrected(form: Form, least: Solution, budget: Budget, method: Method) -> So
     return Solution(least.x, Status.LIMIT if found.status is Status.LIMIT else Status.INACCURATE, message=message)
 
 
-def _best_point(form: Form, least: Solution, budget: Budget, method: Method) -> Solution:
+def _best_point(form: Form, least: Solution, budget: Budget, attempts: Iterator[Solution]) -> Solution:
     """The first attempt that passes as a least correction of `form`, or else the last.
 
     An attempt that failed on the shifted rows may still pass: a side that was shifted to zero no longer gives its row
     a scale there, but it does in `form`.
     """
-    for attempt in _attempts(form, least, budget, method):
+    for attempt in attempts:
         found = attempt.with_evidence(farkas=least.evidence.farkas, witness=least.x)
         final = found.status in (Status.UNBOUNDED, Status.LIMIT)
         judged_otherwise = found.status.answered and (form.fit or not form.convex)
@@ -68,13 +71,14 @@ def _best_point(form: Form, least: Solution, budget: Budget, method: Method) -> 
     return found
 
 
-def _attempts(form: Form, least: Solution, budget: Budget, method: Method) -> Iterator[Solution]:
+def _attempts(form: Form, least: Solution, budget: Budget, method: Method, face_first: bool) -> Iterator[Solution]:
     """The corrected rows leave no interior. Holding those that must bind makes one, and so does a little more room."""
     assert least.x is not None
     tight = (form if form.convex else form.replace(start=least.x)).corrected_for(least.x)
-    yield method(tight, budget)
-    if least.evidence.farkas is not None:
-        yield _on_the_face(tight, least.x, least.evidence.farkas, budget, method)
+    routes: list[Callable[[], Solution]] = [partial(method, tight, budget)]
+    if (v := least.evidence.farkas) is not None:
+        routes.insert(0 if face_first else 1, partial(_on_the_face, tight, least.x, v, budget, method))
+    yield from (route() for route in routes)
     shift = form.violations(least.x) * ~form.hard
     typical_shift = form.data_norm(shift) / np.sqrt(form.row_count * form.weights)
     yield method(tight.widened(ROOM * (np.abs(shift) + typical_shift)), budget)
@@ -83,10 +87,11 @@ def _attempts(form: Form, least: Solution, budget: Budget, method: Method) -> It
 def _on_the_face(form: Form, x: Array, v: Array, budget: Budget, method: Method) -> Solution:
     """Borwein and Wolkowicz's facial reduction: every row and bound in the Farkas certificate v binds."""
     combined, sides = form.pull_back(x, v), form.nearer_sides(form.rows(x))
-    held = (np.abs(combined) > PROOF * np.abs(v) @ abs(form.matrix)) & ((x == form.lower) | (x == form.upper))
+    terms = np.abs(v) @ Point(form, x, Tolerances.proof()).magnitudes
+    held = (np.abs(combined) > PROOF * terms) & ((x == form.lower) | (x == form.upper))
     rows = {name: np.where(v != 0, sides, getattr(form, name)) for name in ("row_lower", "row_upper")}
     box = {name: np.where(held, x, getattr(form, name)) for name in ("lower", "upper")}
-    found = method(form.replace(**rows, **box), budget)
+    found = method(form.replace(**rows, **box, uncorrected_rhs=form.stated_rhs), budget)
     if found.x is None or (y := found.multipliers) is None:
         return found
     # Enough of v gives these rows and bounds the signs that their multipliers need.

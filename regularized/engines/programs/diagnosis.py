@@ -54,13 +54,22 @@ def least_correction(form: Form, budget: Budget) -> Solution:
     found = _least_violation(form, budget) if not form.hard.all() else Solution(None, Status.INACCURATE)
     if found.status.answered or not form.hard.any():
         return found
+    alone = _least_violation(hard_rows_alone(form), budget)
+    if alone.status is Status.CORRECTED:
+        return hard_conflict(alone)
+    return alone if form.hard.all() else found
+
+
+def hard_rows_alone(form: Form) -> Form:
+    """The hard rows, exact and free to give way. The others lose their sides."""
     free = np.where(form.hard, 0, np.inf)
     sides = {"row_lower": form.row_lower - free, "row_upper": form.row_upper + free}
-    alone = _least_violation(form.replace(**sides, hard=np.zeros_like(form.hard), noise=Noise.exact()), budget)
-    if alone.status is Status.CORRECTED:
-        message = "The hard rows and the bounds conflict among themselves. Take a row out of `hard`, or widen a bound."
-        return Solution(None, Status.INFEASIBLE, message=message, evidence=Evidence(witness=alone.x))
-    return alone if form.hard.all() else found
+    return form.replace(**sides, hard=np.zeros_like(form.hard), noise=Noise.exact())
+
+
+def hard_conflict(alone: Solution) -> Solution:
+    message = "The hard rows and the bounds conflict among themselves. Take a row out of `hard`, or widen a bound."
+    return Solution(None, Status.INFEASIBLE, message=message, evidence=Evidence(witness=alone.x))
 
 
 def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
@@ -69,7 +78,7 @@ def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
         return None
     if passed(feasibility.primal(form, x, Tolerances.proof())[1]):
         return None
-    least = _judged(form, _with_farkas(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
+    least = judged(form, with_farkas(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
     return least if least is not None and least.status is Status.CORRECTED else None
 
 
@@ -82,10 +91,10 @@ def _least_violation(form: Form, budget: Budget) -> Solution:
     found = _beyond_noise(scaled, dual, budget)
     if found.status.answered or form.curved:
         return found
-    return _judged(form, _as_stated(Scaled(form.as_exact()), dual, budget), budget) or found
+    return judged(form, _as_stated(Scaled(form.as_exact()), dual, budget), budget) or found
 
 
-def _judged(form: Form, found: Solution, budget: Budget, at_rest: bool = True) -> Solution | None:
+def judged(form: Form, found: Solution, budget: Budget, at_rest: bool = True) -> Solution | None:
     """`solved` if the point meets the rows, `corrected` if it proves a conflict and needs the least correction."""
     if found.x is None:
         return None
@@ -111,9 +120,9 @@ def _as_stated(scaled: Scaled, dual: Array, budget: Budget) -> Solution:
         budget.check()
         if found.x is None:
             break
-        judged = _unproved(form, found) if form.curved else _judged(form, _with_farkas(form, found, budget), budget)
-        if judged is not None:
-            return judged
+        verdict = _unproved(form, found) if form.curved else judged(form, with_farkas(form, found, budget), budget)
+        if verdict is not None:
+            return verdict
         first, size = first or found, peak(path.iterate.y)
         uninformative = NEAR_ONE[0] <= size <= NEAR_ONE[1] or not size > VANISHED
         multiple *= BLIND_RESCALING if uninformative else size
@@ -130,7 +139,7 @@ def _unproved(form: Form, found: Solution) -> Solution | None:
     return found.replace(status=Status.CORRECTED, message="") if found.status.answered else None
 
 
-def _with_farkas(form: Form, found: Solution, budget: Budget) -> Solution:
+def with_farkas(form: Form, found: Solution, budget: Budget) -> Solution:
     """Polish the violations as variables of their own. Their multipliers are then a Farkas certificate."""
     assert found.x is not None and found.multipliers is not None
     soft, n = np.flatnonzero(~form.hard), form.size
@@ -182,9 +191,8 @@ def _beyond_noise(scaled: Scaled, dual: Array, budget: Budget) -> Solution:
         last, proximal_term = proximal_term, float(np.abs(path.proximal_force) @ np.abs(path.x))
         fast, stalled = proximal_term < FAST_FALL * last, not found.status.answered
         at_rest = stalled or proximal_term <= max(noise_effect, AT_REST * violation)
-        judged = _judged(form, found, budget, at_rest)
-        if judged is not None:
-            return judged
+        if (verdict := judged(form, found, budget, at_rest)) is not None:
+            return verdict
         exhausted = proximal_term <= ROUNDING * violation or (stalled and not fast)
         if exhausted:
             break

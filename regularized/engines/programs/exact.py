@@ -42,7 +42,7 @@ def solve_exact(form: Form, budget: Budget) -> Solution:
         exact = _to_rounding(scaled, found, budget)
         if exact is None and form.linear:
             exact = _to_rounding(scaled, by_simplex(form, budget), budget)
-        if exact is not None and not _may_hide_a_ray(form, exact):
+        if exact is not None and not may_hide_a_ray(form, exact):
             return exact
 
     def on_these_rows(rows: Form, budget: Budget) -> Solution:
@@ -102,7 +102,7 @@ def _to_rounding(scaled: Scaled, rough: Solution, budget: Budget) -> Solution | 
     return certified(scaled.form, polish(scaled, rough, budget), budget, STRICT)
 
 
-def _may_hide_a_ray(form: Form, found: Solution) -> bool:
+def may_hide_a_ray(form: Form, found: Solution) -> bool:
     assert found.x is not None
     point, size = Point(form, found.x, Tolerances.proof()), np.abs(found.x)
     return bool(point.curvature_terms @ size > CANCELLATION * (point.costs + np.abs(point.bend)) @ size)
@@ -116,7 +116,7 @@ def _quadratic(scaled: Scaled, found: Solution, budget: Budget) -> Solution | No
         if not rough.status.answered:
             finished = finished.replace(message=OPTIMAL, parameter=0.0)
         exact = certified(form, finished, budget, STRICT)
-        ray_untested = rough is found and (exact is None or _may_hide_a_ray(form, exact))
+        ray_untested = rough is found and (exact is None or may_hide_a_ray(form, exact))
         ray = unbounded(form, budget) if ray_untested else None
         answer = ray or exact or certified(form, finished, budget, PROOF) or certified(form, rough, budget, PROOF)
         if answer is not None:

@@ -93,8 +93,8 @@ def _right_in_each_row(search: Search, suspicions: Suspicions, found: Solution, 
         large = form.linear and form.size > SMALL and trusted is not None
         rows_meet = large and found.x is not None and repaired(form, found.x, budget) is not None
         cause = None if rows_meet else suspicions.conflict or suspicions.ray
-        return cause or _qualified(search, by_own_noise(form, found, budget))
-    answer = _qualified(search, drawn_back(form, answer, budget))
+        return cause or qualified(form, search.scaled.cost, by_own_noise(form, found, budget))
+    answer = qualified(form, search.scaled.cost, drawn_back(form, answer, budget))
     return answer if answer.status.answered else suspicions.conflict or answer
 
 
@@ -139,14 +139,14 @@ def _descend(search: Search, suspicions: Suspicions) -> Trial | Solution:
     return trial
 
 
-def _qualified(search: Search, found: Solution) -> Solution:
-    """With the message that its uncertainty calls for."""
-    form, x = search.form, found.x
+def qualified(form: Form, unit: float, found: Solution) -> Solution:
+    """With the message that its uncertainty calls for. `unit` is that of the scaled objective."""
+    x = found.x
     if x is None or found.uncertainty is None or not found.status.answered or form.fit:
         return found
     # An objective near zero by the cancellation of ordinary terms is known as well as any other.
     terms = 0.0 if swollen(form, x).any() else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
-    largest = max(UNDETERMINED * abs(form.objective.value(x)), UNDETERMINED_TERMS * terms, search.scaled.cost)
+    largest = max(UNDETERMINED * abs(form.objective.value(x)), UNDETERMINED_TERMS * terms, unit)
     if found.uncertainty > largest:
         message = "The noise could move the optimum by more than its size, so these data do not determine it."
         return found.replace(status=Status.INACCURATE, message=message)

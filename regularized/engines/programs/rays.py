@@ -34,6 +34,10 @@ def unbounded(form: Form, budget: Budget) -> Solution | None:
     ray = _best_direction(form, nearest, budget)
     if ray is not None and abs(costs @ ray + ray @ ray) <= PROJECTED * ray @ ray:
         details = {"ray": ray / norm(ray), "cost_correction": -ray if form.maximize else ray}
+    return along(details)
+
+
+def along(details: dict[str, Array]) -> Solution:
     message = "The objective improves without end along the direction `ray`. A bound or a row is missing."
     return Solution(None, Status.UNBOUNDED, message=message, details=details)
 

@@ -1,0 +1,1 @@
+"""What the Fejer process and the sequential Kuhn-Tucker method share on an LP or a convex QP."""

@@ -1,0 +1,70 @@
+"""From an iterate to an answer that the checker passes.
+
+Where factoring is affordable, the point is finished on its active set, or moved into its rows' noise, long before the
+iteration alone would get there. Elsewhere it must pass as it is.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from modeling.certificates.certificate import passed
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import Tolerances
+from modeling.core.operators import Array, peak
+from modeling.protocol.solver import Budget, Solution
+from regularized.engines.programs.certified import STRICT, certified, polish
+from regularized.engines.programs.row_by_row import within_noise
+from regularized.engines.saddle.problem import Saddle
+from regularized.engines.saddle.testing import claim, unsearched, versions
+
+
+def to_rounding(saddle: Saddle, x: Array, y: Array, budget: Budget) -> tuple[Solution | None, Solution]:
+    """The optimum if the active set gives it exactly, and the polished point in any case."""
+    polished = polish(saddle.scaled, claim(saddle, x, y * (not saddle.aimless)), budget)
+    return unsearched(lambda none: certified(saddle.form, polished, none, STRICT)), polished
+
+
+def as_it_is(saddle: Saddle, x: Array, y: Array, error: float, tolerance: float | None = None) -> Solution | None:
+    met = meeting_rows(saddle, x, error, tolerance)
+    return None if met is None else with_multipliers(saddle, met, y, error, tolerance)
+
+
+def meeting_rows(saddle: Saddle, x: Array, error: float, tolerance: float | None) -> Array | None:
+    """x with or without its last digits, if that meets the rows. The checker takes far longer to say no."""
+    form, tolerances = saddle.form, Tolerances.of(saddle.form, tolerance)
+    points = (np.clip(one, saddle.lower, saddle.upper) for one in versions(x, error))
+    return next((one for one in points if passed(Point(form, saddle.point(one), tolerances).row_checks())), None)
+
+
+def with_multipliers(saddle: Saddle, x: Array, y: Array, error: float, tolerance: float | None) -> Solution | None:
+    for version in _multipliers(saddle, x, y, error):
+        found = unsearched(partial(certified, saddle.form, claim(saddle, x, version), tolerance=tolerance))
+        if found is not None:
+            return with_uncertainty(saddle, x, y, found).with_evidence(tolerance=tolerance)
+    return None
+
+
+def mended(saddle: Saddle, x: Array, y: Array, error: float, budget: Budget) -> Solution | None:
+    """With the checker's search for better multipliers, and under noise for a point that meets each row."""
+    rough = with_uncertainty(saddle, x, y, claim(saddle, x, next(_multipliers(saddle, x, y, error))))
+    return (certified if saddle.form.exact else within_noise)(saddle.form, rough, budget)
+
+
+def _multipliers(saddle: Saddle, x: Array, y: Array, error: float) -> Iterator[Array]:
+    """Those that only answer the primal regularization are last digits too."""
+    return versions(y * (not saddle.aimless), max(error, peak(saddle.primal.slope(x - saddle.centre))))
+
+
+def with_uncertainty(saddle: Saddle, x: Array, y: Array, found: Solution) -> Solution:
+    """What the noise can do to the objective, twice what the regularizations did, and what is unfinished."""
+    form = saddle.form
+    if form.exact:
+        return found
+    assert found.x is not None and found.multipliers is not None
+    moved = x - saddle.centre
+    bias = y @ saddle.dual.slope(y) + moved @ saddle.primal.slope(moved)
+    unfinished = saddle.read(x, y).gap * (1 + np.abs(saddle.c @ x) + x @ (saddle.P @ x))
+    own = 0.0 if saddle.aimless else saddle.scaled.cost * float(2 * bias + unfinished)
+    return found.replace(uncertainty=form.errors.effect(found.x, found.multipliers) + own)

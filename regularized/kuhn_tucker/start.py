@@ -1,0 +1,47 @@
+"""An earlier answer to start from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modeling.core import inputs
+from modeling.core.form import Form
+from modeling.core.operators import Array
+from modeling.errors import InputError
+
+
+@dataclass(frozen=True)
+class Start:
+    """In tuples, so that it can stand in a frozen, comparable solver. The multipliers are in the form's order."""
+
+    x: tuple[float, ...]
+    multipliers: tuple[float, ...] | None = None
+
+    def __repr__(self) -> str:
+        return f"<a start with {len(self.x)} variables>"
+
+    @classmethod
+    def of(cls, name: str, given: Any) -> "Start":
+        """From a result or a point."""
+        if isinstance(given, cls):
+            return given
+        if not hasattr(given, "multipliers"):
+            return cls(inputs.numbers_of(name, given))
+        if given.x is None:
+            raise InputError(f"{name} is a result that is {given.status}, so it has no point. Leave {name} out.")
+        if given.multipliers is None:
+            return cls(inputs.numbers_of(name, given.x))
+        y, problem = np.zeros(len(given.multipliers)), getattr(given, "problem", None)
+        y[slice(None) if problem is None else problem.row_order] = given.multipliers
+        return cls(inputs.numbers_of(name, given.x), inputs.numbers_of(name, y))
+
+    def on(self, form: Form) -> tuple[Array, Array | None]:
+        rows = form.row_count if self.multipliers is None else len(self.multipliers)
+        if (len(self.x), rows) != (form.size, form.row_count):
+            given = f"{len(self.x)} variables" + f" and {rows} rows" * (self.multipliers is not None)
+            remedy = "Give its `x` alone" if len(self.x) == form.size else "Leave it out"
+            raise InputError(
+                f"start has {given}, but this problem has {form.size} variables and {form.row_count} rows. {remedy}."
+            )
+        return np.array(self.x), None if self.multipliers is None else np.array(self.multipliers)
