@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from modeling.core.operators import EPS, Array, Matrix, matrix_free, norm, scaled, spectral_norm
 from modeling.protocol.solver import Budget
-from regularized.engines.saddle.problem import Saddle
+from regularized.engines.saddle.problem import Aim, Saddle
 from regularized.fejer.sweeps import Sweeps
 
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.5, 0.36
@@ -31,6 +31,8 @@ LARGEST_CHANGE, WEIGHT_RANGE = np.log(100), 1e12
 LEAST_STRIDE, STRIDES = 20, 8
 """The residual is measured after so many steps, or this many times as an epoch doubles."""
 RUIZ_PASSES = 4
+SHORT = 8
+"""With rows or columns this short on average, the bound of Pock and Chambolle on |A| is nearly attained."""
 SAFETY = 1.01
 """A norm is estimated from below."""
 SLICE = 3e7
@@ -114,7 +116,7 @@ class Halpern:
 
     def _lag(self) -> float:
         """The logarithm of how far the rows' error lags behind the reduced costs', beyond what is usual."""
-        if self.saddle.aimless and not self.saddle.dual.weight.any():
+        if self.saddle.aim is Aim.ANY_POINT:
             return 0.0
         reading = self.saddle.read(self.x, self.y)
         lag = np.log((reading.rows + EPS) / (reading.costs + EPS))
@@ -130,7 +132,8 @@ def _step_metric(A: Matrix, At: Matrix) -> tuple[Array, Array]:
             peaks = _row_peaks(sizes, columns) * rows, _row_peaks(transposed, rows) * columns
             rows, columns = rows / _roots(peaks[0]), columns / _roots(peaks[1])
         rows, columns = rows / _roots(rows * (sizes @ columns)), columns / _roots(columns * (transposed @ rows))
-    size = SAFETY * min(spectral_norm(scaled(A, rows, columns)), most) or 1.0
+    tight = not matrix_free(A) and A.nnz <= SHORT * max(A.shape)
+    size = SAFETY * (1.0 if tight else min(spectral_norm(scaled(A, rows, columns)), most)) or 1.0
     return size / rows**2, size / columns**2
 
 

@@ -13,7 +13,7 @@ from modeling.protocol.solver import Budget
 from regularized.engines.saddle.problem import Process, Saddle
 from regularized.fejer.halpern import Halpern
 
-LARGE = 100_000
+LARGE = 1000
 """Entries. On a smaller matrix the steps are too cheap to repay the looks."""
 MARGIN = 3.0
 """Room counts as safe if it is this many times what it lately changed by."""

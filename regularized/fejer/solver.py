@@ -22,7 +22,7 @@ from regularized.fejer.staged import least_violation, staged
 from regularized.fejer.step import Step
 
 DEFAULT_COUNT = 1000
-SMALL = 200
+SMALL = 100
 """With more variables and no anchor, any optimum will do: the nearest to zero would cost a second solve."""
 
 

@@ -23,8 +23,8 @@ NOW, START, MAPPED, REFLECTED, STEP, ADDED, LOWER, UPPER, GIVE, CAP, SHRINK, CEN
 the regularization takes back, and the most; for a variable, what its own curvature leaves of it, and the centre."""
 ENTRIES_PER_THREAD = 250_000
 """With fewer, handing a slice over takes as long as doing it."""
-VECTOR_COST = 6
-"""The work on one entry of a table, in multiplications."""
+VECTOR_COST, CALL_COST = 6, 50_000
+"""In multiplications: the work on one entry of a table, and the least that calling an operator twice takes."""
 
 # Without a care for NaN, min and max need no branch.
 compiled = partial(kernels.compiled, fastmath={"nnan", "nsz"})
@@ -118,6 +118,7 @@ class Sweeps:
         self._X, self._Y = np.zeros((CENTRE + 1, n)), np.zeros((CAP + 1, forward.shape[0]))
         self.cost = forward.nnz + backward.nnz + VECTOR_COST * sum(forward.shape) + 1
         threads = max(min(numba.config.NUMBA_NUM_THREADS, self.cost // (2 * ENTRIES_PER_THREAD)), 1)
+        self.cost += CALL_COST * bool(self._operator)
         self._slices = _slices(backward, threads), _slices(forward, threads)
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 

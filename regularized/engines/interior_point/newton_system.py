@@ -80,6 +80,11 @@ class NewtonSystem:
             self._ldl = None
 
     @property
+    def pivoted_entries(self) -> int:
+        """Of the LU factors, if it came to those."""
+        return 0 if self._lu is None else int(self._lu.nnz)
+
+    @property
     def has_the_inertia_of_a_minimum(self) -> bool:
         return self._ldl is not None and int((self._ldl.factors()[1] > 0).sum()) == self._variables
 

@@ -32,6 +32,8 @@ CLEANINGS = 2
 """Times that rounding residue is dropped: after the first convergence, and after the steps that this causes."""
 NULL = 1e-12
 """A direction that changes the residuals by less than this share of its terms is a ray of the face."""
+LU_FILL = 2.0
+"""LU factors with this many times the entries of the system take as long as a whole step without them."""
 WORK = 30_000
 """Steps times unknowns. A large program gets few steps, since each may need a factorization. A small one gets
 enough for each bound and row to change sides a few times."""
@@ -59,6 +61,8 @@ class ActiveSet:
         )
         self.proximal, self.most_steps = PROXIMAL, int(np.clip(WORK / (len(v) + 1), 10, 20 + 5 * len(v)))
         self._system: NewtonSystem | None = None
+        self.extra_steps = 0.0
+        """What LU factors have cost, in steps."""
         self._settle(x, y, rounding=EPS)
 
     def _settle(self, x: Array, y: Array, rounding: float = SETTLED) -> None:
@@ -87,7 +91,9 @@ class ActiveSet:
             self._system.factor(np.full(len(free), self.proximal), np.full(len(held), self.proximal))
         move, right = np.zeros(len(moving)), -residual[moving]
         if right.any():
+            before = self._system.pivoted_entries
             move[moving] = self._system.solve(right, NOISE_OF_A_SOLVE * peak(right))
+            self.extra_steps += (self._system.pivoted_entries - before) / (LU_FILL * (self.A.nnz + len(move)))
         return move * (np.abs(move) > NOISE_OF_A_SOLVE * peak(move))
 
     def _step(self, move: Array, residual: Array) -> Step:
@@ -157,15 +163,17 @@ class ActiveSet:
         self._settle(x, y)
 
 
-def polished(scaled: Scaled, x: Array, y: Array, budget: Budget) -> tuple[Array, Array]:
-    """From a point and multipliers that are nearly optimal, in the user's units."""
+def polished(scaled: Scaled, x: Array, y: Array, budget: Budget, steps: int | None = None) -> tuple[Array, Array]:
+    """From a point and multipliers that are nearly optimal, in the user's units. `steps` limits the work."""
     face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
-    cleanings = CLEANINGS
+    cleanings, face.most_steps = CLEANINGS, steps or face.most_steps
     for step in range(face.most_steps):
         if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * max(peak(face.terms), 1.0):
             cleanings -= 1
             face.drop_residue()
         if not (face.residual.any() and face.advance()) and step:
+            break
+        if steps and step + face.extra_steps >= steps:
             break
         budget.check()
     x, side = form.clip(scaled.point(face.x)), face.side[: face.n]

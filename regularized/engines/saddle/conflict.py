@@ -15,7 +15,7 @@ from regularized.engines.programs.diagnosis import hard_conflict, hard_rows_alon
 from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.saddle import finish
 from regularized.engines.saddle.caps import caps
-from regularized.engines.saddle.problem import Huber, Method, Saddle
+from regularized.engines.saddle.problem import Aim, Huber, Method, Saddle
 from regularized.engines.saddle.testing import (
     AT_REST,
     LAST_DIGITS,
@@ -49,7 +49,7 @@ def _least(form: Form, method: Method, budget: Budget) -> Generator[int, None, S
     saddle = Saddle(Scaled(form))
     dual = saddle.scaled.rows**2 / form.weights * ~form.hard
     unit = np.exp(np.log(dual[~form.hard]).mean())
-    saddle.dual = Huber.uncapped(dual / unit)
+    saddle.aim, saddle.dual = Aim.LEAST_VIOLATION, Huber.uncapped(dual / unit)
     process, schedule = method(saddle, saddle.centre, np.zeros(saddle.m), budget), Schedule(FIRST_TEST)
     noise, steps, rests = None if form.exact else scaled_noise(saddle.scaled), 0, 0
     if noise is not None:

@@ -14,15 +14,18 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import Tolerances
 from modeling.core.operators import Array, peak
 from modeling.protocol.solver import Budget, Solution
+from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import STRICT, certified, polish
-from regularized.engines.programs.row_by_row import within_noise
-from regularized.engines.saddle.problem import Saddle
+from regularized.engines.programs.row_by_row import AGREEING, EFFECTS, within_noise
+from regularized.engines.saddle.problem import Aim, Saddle
 from regularized.engines.saddle.testing import claim, unsearched, versions
 
 
-def to_rounding(saddle: Saddle, x: Array, y: Array, budget: Budget) -> tuple[Solution | None, Solution]:
+def to_rounding(
+    saddle: Saddle, x: Array, y: Array, budget: Budget, steps: int | None = None
+) -> tuple[Solution | None, Solution]:
     """The optimum if the active set gives it exactly, and the polished point in any case."""
-    polished = polish(saddle.scaled, claim(saddle, x, y * (not saddle.aimless)), budget)
+    polished = polish(saddle.scaled, claim(saddle, x, y * (saddle.aim is Aim.OPTIMUM)), budget, steps)
     return unsearched(lambda none: certified(saddle.form, polished, none, STRICT)), polished
 
 
@@ -52,9 +55,24 @@ def mended(saddle: Saddle, x: Array, y: Array, error: float, budget: Budget) -> 
     return (certified if saddle.form.exact else within_noise)(saddle.form, rough, budget)
 
 
+def polished_within_noise(saddle: Saddle, x: Array, y: Array, budget: Budget) -> Solution | None:
+    """Along a cost that is small beside the rest, the iteration creeps. The active set goes there at once, on rows
+    that are shifted to the point. Its multipliers are kept only if they let the noise do no more than before."""
+    form, rough = saddle.form, with_uncertainty(saddle, x, y, claim(saddle, x, y))
+    assert rough.x is not None and rough.multipliers is not None and rough.uncertainty is not None
+    off = form.rows(rough.x) - form.nearer_sides(form.rows(rough.x))
+    shifted = form.shifted(np.where(rough.multipliers != 0, off, form.violations(rough.x)) * ~form.hard)
+    found = polish(Scaled(shifted), rough, budget)
+    assert found.x is not None and found.multipliers is not None
+    effect = form.errors.effect(found.x, found.multipliers)
+    if effect > AGREEING * rough.uncertainty:
+        return None
+    return within_noise(form, found.replace(uncertainty=max(rough.uncertainty, EFFECTS * effect)), budget)
+
+
 def _multipliers(saddle: Saddle, x: Array, y: Array, error: float) -> Iterator[Array]:
     """Those that only answer the primal regularization are last digits too."""
-    return versions(y * (not saddle.aimless), max(error, peak(saddle.primal.slope(x - saddle.centre))))
+    return versions(y * (saddle.aim is Aim.OPTIMUM), max(error, peak(saddle.primal.slope(x - saddle.centre))))
 
 
 def with_uncertainty(saddle: Saddle, x: Array, y: Array, found: Solution) -> Solution:
@@ -66,5 +84,5 @@ def with_uncertainty(saddle: Saddle, x: Array, y: Array, found: Solution) -> Sol
     moved = x - saddle.centre
     bias = y @ saddle.dual.slope(y) + moved @ saddle.primal.slope(moved)
     unfinished = saddle.read(x, y).gap * (1 + np.abs(saddle.c @ x) + x @ (saddle.P @ x))
-    own = 0.0 if saddle.aimless else saddle.scaled.cost * float(2 * bias + unfinished)
+    own = 0.0 if saddle.aim is Aim.ANY_POINT else saddle.scaled.cost * float(2 * bias + unfinished)
     return found.replace(uncertainty=form.errors.effect(found.x, found.multipliers) + own)

@@ -8,6 +8,7 @@ those within what the noise could do, so that the regularized solution is right 
 
 from collections.abc import Callable
 from copy import copy
+from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -31,6 +32,12 @@ class Huber(NamedTuple):
 
     def slope(self, v: Array) -> Array:
         return clip(self.weight * v, -self.cap, self.cap)
+
+
+class Aim(Enum):
+    OPTIMUM = auto()
+    ANY_POINT = auto()
+    LEAST_VIOLATION = auto()
 
 
 class Reading(NamedTuple):
@@ -60,7 +67,7 @@ class Saddle:
         self.row_lower, self.row_upper = scaled.row_lower - offset, scaled.row_upper - offset
         self.centre = clip(origin, self.lower, self.upper)
         self.primal, self.dual = Huber.uncapped(origin), Huber.uncapped(none)
-        self.aimless = not (self.c.any() or self.P.nnz)
+        self.aim = Aim.OPTIMUM if self.c.any() or self.P.nnz else Aim.ANY_POINT
 
     def part(self, columns: Array, rows: Array, x: Array) -> "Saddle":
         """For a process to work on: these variables and rows, with the other variables held at x."""
@@ -114,9 +121,9 @@ class Saddle:
         linear, curved = float(self.c @ x), float(x @ (self.P @ x)) if self.P.nnz else 0.0
         gap, objective = float(np.abs(y) @ np.abs(off) + np.abs(reduced) @ np.abs(x)), linear + curved / 2
         rows = norm(off) / (1 + norm(moved * (y != 0)))
-        if not self.aimless:
+        if self.aim is Aim.OPTIMUM:
             costs, gap = norm(reduced) / (1 + norm(self.c)), gap / (1 + abs(linear) + curved)
-        elif self.dual.weight.any():  # The least violation: the multipliers alone give a scale.
+        elif self.aim is Aim.LEAST_VIOLATION:  # The violations alone give a scale.
             rows = norm(off) / (norm(shift) + TINY)
             costs, gap = norm(reduced) / (norm(y) + TINY), gap / (float(y @ shift) + TINY)
         else:

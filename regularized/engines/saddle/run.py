@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modeling.certificates.tolerances import Tolerances
+from modeling.certificates.tolerances import PROOF, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array, peak
 from modeling.protocol.evidence import LOOSEST
@@ -20,16 +20,18 @@ from regularized.engines.saddle import finish, sides
 from regularized.engines.saddle.caps import caps
 from regularized.engines.saddle.problem import Huber, Method, Saddle
 from regularized.engines.saddle.suspicions import Suspicions
-from regularized.engines.saddle.testing import AT_REST, LAST_DIGITS, RESTS, Schedule, factorable, unsearched
+from regularized.engines.saddle.testing import AT_REST, LAST_DIGITS, RESTS, Schedule, factorable, pivots, unsearched
 
-FIRST_TEST, CLOSE = 1e-3, 1e-5
+FIRST_TEST, CLOSE = 3e-4, 1e-5
 """The errors at which a point is first polished, and first tested as it is."""
 PRIMAL_SHARE, DUAL_SHARE = 0.01, 0.1
 """The regularizations over the relative noise, in scaled units."""
 SETTLED, LOWERING = 1e-3, 0.1
 """Where the error is this share of the noise and the point still fails, the regularizations fall by the second."""
-NEARLY_AT_REST = 1e-8
-"""An error that has stopped falling below this counts as rest."""
+PATIENCE = 1e9
+"""Multiplications. Until then, exact data that cannot be polished are held to the tolerance of a proof."""
+STALLED, NEARLY_AT_REST = 1e-6, 1e-8
+"""An error that stops falling below the first may be a faint ray's. Below the second it counts as rest."""
 
 
 class Outset(NamedTuple):
@@ -130,14 +132,19 @@ class Run:
             if not schedule.due(error := self._reading.error, steps):
                 continue
             found = yield from suspicions.from_the_drift(steps // 2 + 1)
-            if found is None and not suspicions.conflict and error <= FIRST_TEST:
+            if found is None and not (suspicions.conflict or suspicions.of_a_ray) and error <= FIRST_TEST:
                 found = yield from self._answer(error, schedule.slow)
+            if found is None and schedule.slow and error <= STALLED:
+                found = yield from suspicions.unbounded()
             if found is not None or suspicions.conflict:
                 return suspicions.least if suspicions.conflict else found
-            rests = rests + 1 if schedule.slow and error <= NEARLY_AT_REST else 0
+            rests = rests + 1 if self._resting(error, schedule.slow) else 0
             if error <= FIRST_TEST and not form.exact and self._regularize(error):
                 schedule.error, rests = FIRST_TEST, 0
         return None
+
+    def _resting(self, error: float, slow: bool) -> bool:
+        return slow and error <= NEARLY_AT_REST and not self.suspicions.open
 
     def _regularize(self, error: float) -> bool:
         """Renew the caps. True if the weights were lowered as well."""
@@ -156,7 +163,7 @@ class Run:
         can_factor, found = factorable(form, self._process), None
         close, message = error <= max(CLOSE, LAST_DIGITS * self._level), OPTIMAL
         if can_factor and form.exact:
-            found, polished = finish.to_rounding(saddle, x, y, budget)
+            found, polished = finish.to_rounding(saddle, x, y, budget, pivots(form, self._process))
             if found is not None and not may_hide_a_ray(form, found):
                 return found.replace(message=OPTIMAL)
             if found is None and slow:
@@ -167,15 +174,17 @@ class Run:
             found = finish.as_it_is(saddle, x, y, error)
             if found is None and (slow or self._capped):
                 found = finish.mended(saddle, x, y, error, budget)
+            if found is None and slow:
+                found = finish.polished_within_noise(saddle, x, y, budget)
+        elif not can_factor and form.exact and self._process.work < PATIENCE and not self._resting(error, slow):
+            found = finish.as_it_is(saddle, x, y, error, PROOF) if error <= PROOF else None
         elif not can_factor and (close or (slow and error <= LOOSEST)):
-            tolerance = LOOSEST if slow and form.exact and error > AT_REST else None
+            tolerance = LOOSEST if slow and form.exact and error > STALLED else None
             found = finish.as_it_is(saddle, x, y, error, tolerance)
             if found is None and (slow or error <= max(CLOSE, self._level)):
                 found = yield from sides.finished(saddle, x, y, error, tolerance, self._method, budget)
             share = Tolerances.of(form, tolerance).point
-            message = (
-                f"The rows and the objective are right to {share:g} of their terms. A smaller conflict may hide there."
-            )
+            message = f"The rows and the objective are right to {share:g} of their terms. A conflict or a ray below that would not show."
         if found is None:
             return None
         if (ray := (yield from self.suspicions.behind(found, self._level))) is not None:

@@ -16,7 +16,7 @@ from modeling.core.operators import Array
 from modeling.protocol.solver import Budget, Solution
 from regularized.engines.saddle import finish
 from regularized.engines.saddle.caps import caps
-from regularized.engines.saddle.problem import Huber, Method, Saddle
+from regularized.engines.saddle.problem import Aim, Huber, Method, Saddle
 from regularized.engines.saddle.testing import AT_REST, Schedule
 
 SPURIOUS = 100.0
@@ -77,7 +77,7 @@ def _primal(saddle: Saddle, x: Array, columns: Array, room: Array) -> Saddle:
     """The widened rows, with no objective."""
     part = _bare(saddle.part(columns, np.arange(saddle.m), x))
     part.row_lower, part.row_upper = part.row_lower - room, part.row_upper + room
-    part.c, part.aimless = np.zeros(part.n), True
+    part.c, part.aim = np.zeros(part.n), Aim.ANY_POINT
     return part
 
 
@@ -107,7 +107,7 @@ def _trials(
     while True:
         spent += (taken := process.advance())
         reading = part.read(process.x, process.y)
-        left = reading.rows if part.aimless else reading.costs
+        left = reading.rows if part.aim is Aim.ANY_POINT else reading.costs
         due = schedule.due(left, spent)
         yield taken, process.x, process.y, left if (due and not schedule.slow) or left <= AT_REST else None
         if left <= AT_REST or (due and spent > LEAST_STEPS and left > PATIENCE * earlier):

@@ -31,6 +31,12 @@ class Suspicions:
         self.least = least if saddle.m else Solution(None)
         self._search = least_violation(saddle.form, method, budget)
         self._before, self._in_a_row = (process.x, process.y), 0
+        self.of_a_ray = False
+        """Whether exact data drift along a ray that could be neither proved nor ruled out."""
+
+    @property
+    def open(self) -> bool:
+        return self.of_a_ray or (self._in_a_row > 0 and self.least is None)
 
     @property
     def conflict(self) -> bool:
@@ -46,9 +52,11 @@ class Suspicions:
         suspected = self.least is None and any(drift.suggests_a_conflict(saddle, x, v) for v in (y - y_before, y))
         self._in_a_row = (self._in_a_row + 1) * suspected
         yield from self._seek_least_violation(steps * self._in_a_row)
+        self.of_a_ray = False
         for direction in () if self.conflict else (x - x_before, x - saddle.centre):
             if drift.suggests_a_ray(saddle, x, y, direction):
-                return (yield from self._unbounded(direction))
+                self.of_a_ray = self._form.exact and not factorable(self._form, self._process)
+                return (yield from self.unbounded(direction))
         return None
 
     def behind(self, found: Solution, level: float) -> Generator[int, None, Solution | None]:
@@ -61,7 +69,7 @@ class Suspicions:
             yield from self._seek_least_violation(np.inf)
         if self.conflict or (form.linear and level >= TINY_NOISE and not far_out):
             return None
-        return (yield from self._unbounded(None))
+        return (yield from self.unbounded())
 
     def _seek_least_violation(self, steps: float) -> Iterator[int]:
         while self.least is None and steps > 0:
@@ -71,7 +79,7 @@ class Suspicions:
             except StopIteration as end:
                 self.least = end.value
 
-    def _unbounded(self, direction: Array | None) -> Generator[int, None, Solution | None]:
+    def unbounded(self, direction: Array | None = None) -> Generator[int, None, Solution | None]:
         if factorable(self._form, self._process):
             found = self._steepest_ray
         else:

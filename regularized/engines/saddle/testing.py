@@ -19,6 +19,10 @@ MOST_ENTRIES = 500_000
 """On a larger matrix the finish takes longer than the iteration, however sparse its factors."""
 AT_REST, RESTS = 1e-14, 3
 """An error that is rounding, and the tests at rest after which nothing more can be shown."""
+PIVOT_COST, PIVOT_ENTRY = 5e5, 100
+"""What a step of polishing costs in the process's multiplications: at least, and for each entry of the matrix."""
+LEAST_PIVOTS, PIVOT_SHARE = 15, 0.3
+"""Polishing gets so many steps, and this share of what the process has spent."""
 LAST_DIGITS = 10.0
 """Entries below this many times the error may stand for zeros."""
 NO_SEARCH = Budget(deadline=0.0)
@@ -44,6 +48,16 @@ def factorable(form: Form, process: Process) -> bool:
     if not form.explicit or form.matrix.size > MOST_ENTRIES:
         return False
     return fill(form, enough=CHEAP_FACTORS).within(max(CHEAP_FACTORS, process.work / FACTORIZATIONS))
+
+
+def pivots(form: Form, process: Process) -> int | None:
+    """The steps that polishing may take. A process that factors leaves that to it."""
+    if np.isinf(process.work):
+        return None
+    each = max(
+        PIVOT_COST + PIVOT_ENTRY * form.matrix.size, fill(form, enough=CHEAP_FACTORS).multiplications / FACTORIZATIONS
+    )
+    return int(LEAST_PIVOTS + PIVOT_SHARE * process.work / each)
 
 
 def unsearched(test: Callable[[Budget], Solution | None]) -> Solution | None:
