@@ -28,7 +28,7 @@ from wellposed.running.runs import Runs
 
 DEFAULT_TIME_LIMIT = 60.0
 """For each run of a comparison or a study, in seconds."""
-MULTIPLICATIONS_PER_SECOND, FACTORIZATIONS = 2e9, 50
+MULTIPLICATIONS_PER_SECOND, FACTORIZATIONS = 1.5e9, 50
 """The speed of the sparse factorization, and how many of them a solve takes."""
 PATIENCE, AT_ONCE = 300.0, 1.0
 """The seconds that factoring may take where there is no time limit, and whatever the limit."""

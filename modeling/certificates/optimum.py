@@ -68,7 +68,8 @@ class Face:
     def residue(self) -> Array:
         """What the negligible variables add to the gradient. The gap counts what it is worth."""
         hessian = self.point.hessian
-        if hessian is None or self.point.tolerances.point < POINT:  # A closer tolerance asks for exact zeros.
+        # A closer tolerance asks for exact zeros.
+        if hessian is None or not hessian.nnz or self.point.tolerances.point < POINT:
             return np.zeros(len(self.point.x))
         return 2 * abs(hessian) @ np.abs(self.point.x * self.negligible)
 

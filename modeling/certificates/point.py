@@ -16,7 +16,7 @@ from modeling.core import probing
 from modeling.core.equilibration import Blocks, blocks
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
-from modeling.core.operators import Array, Matrix, matrix_free, peak, row_indices
+from modeling.core.operators import Array, Matrix, csr, matrix_free, peak, row_indices
 
 VANISHING_ROW = 1e-3
 """A formula such as u^2 <= 0 has no terms where it holds. This share of its change over a unit step stands in."""
@@ -36,7 +36,7 @@ class Point:
         elif matrix_free(form.matrix):
             self.jacobian, self.magnitudes = form.matrix, probing.magnitudes(form.matrix)
         else:
-            self.jacobian = form.work.once("entries", lambda: sp.csr_array(form.matrix))
+            self.jacobian = form.work.once("entries", lambda: csr(form.matrix))
             self.magnitudes = form.work.once("absolute entries", lambda: abs(self.jacobian))
         self.above, self.below = self.values - form.row_lower, form.row_upper - self.values
         self.sides = form.nearer_sides(self.values)
@@ -104,7 +104,7 @@ class Point:
         if not (isinstance(objective, Quadratic) or self.form.structure is None):
             return None
         hessian = objective.hessian(self.x)
-        return None if matrix_free(hessian) else sp.csr_array(hessian)
+        return None if matrix_free(hessian) else csr(hessian)
 
     @cached_property
     def bend(self) -> Array:
@@ -193,6 +193,6 @@ class Point:
             pressure = np.divide(1.0, self.terms, out=np.zeros(len(rows)), where=rows) @ self.magnitudes
         else:
             i, pressure = row_indices(self.magnitudes), np.zeros(len(self.x))
-            kept = rows[i]
-            np.maximum.at(pressure, self.magnitudes.indices[kept], self.magnitudes.data[kept] / self.terms[i[kept]])
+            shares = self.magnitudes.data / np.where(rows, self.terms, np.inf)[i]
+            np.maximum.at(pressure, self.magnitudes.indices.astype(np.intp), shares)
         return np.divide(1.0, pressure, out=pressure, where=pressure > 0)

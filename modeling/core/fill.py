@@ -12,14 +12,15 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from modeling.core.form import Form
 from modeling.core.limits import ALWAYS_FITS, memory_limit
-from modeling.core.operators import Array, Matrix
+from modeling.core.operators import Array, Matrix, csr
 
 BYTES_PER_ENTRY = 40
 """A value and an index, in each of the two or three factorizations that a solve holds."""
 MOST_LINKS = 2e7
 """The largest graph that a round may build."""
-ROUNDS, LEAST_SHARE = 60, 0.01
-"""Rounds end once one takes out less than this share of the nodes."""
+MOST_WORK, ROUND_COST, LEAST_SHARE = 1e8, 1e6, 0.01
+"""Rounds end once they have gone over so many links, each counting at least the second; or once one takes out less
+than the third share of the nodes."""
 
 
 class Fill(NamedTuple):
@@ -36,7 +37,7 @@ def fill(form: Form, enough: float = 0.0) -> Fill:
     """For explicit, linear rows. A quick upper bound is returned if its multiplications are below `enough`."""
     hessian = None if form.linear else sp.csr_array(form.objective.hessian(np.zeros(form.size)))
     coupled = hessian is not None and hessian.nnz > np.count_nonzero(hessian.diagonal())
-    rows = form.work.once("entries", lambda: sp.csr_array(form.matrix))
+    rows = form.work.once("entries", lambda: csr(form.matrix))
     return form.work.once(("fill", coupled, enough), lambda: fill_of(rows, hessian if coupled else None, enough))
 
 
@@ -51,7 +52,7 @@ def fill_of(rows: Matrix, hessian: Matrix | None, enough: float = 0.0) -> Fill:
         return bound
     links = _pattern(rows)
     graph = sp.block_array([[None if hessian is None else _pattern(hessian), links.T], [links, None]], format="csr")
-    return min(bound, _cost(_column_counts(graph)), key=lambda one: one.multiplications)
+    return min(bound, _cost(_column_counts(graph, enough)), key=lambda one: one.multiplications)
 
 
 def _cost(counts: Array) -> Fill:
@@ -63,10 +64,10 @@ def _pattern(matrix: Matrix) -> Matrix:
     return sp.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _column_counts(graph: Matrix) -> Array:
+def _column_counts(graph: Matrix, enough: float) -> Array:
     graph, counts = sp.csr_array(graph + sp.eye_array(graph.shape[0], dtype=bool)), []
-    rng = np.random.default_rng(0)
-    for _ in range(ROUNDS):
+    rng, work = np.random.default_rng(0), 0
+    while (work := work + graph.nnz + ROUND_COST) < MOST_WORK:
         degrees = np.diff(graph.indptr) - 1
         # Each node that is least among its neighbours goes, so that no two of those are joined.
         ranks = degrees + rng.random(len(degrees))
@@ -77,8 +78,8 @@ def _column_counts(graph: Matrix) -> Array:
             break
         counts.append(degrees[going])
         staying = np.delete(np.arange(len(degrees)), going)
-        if not staying.size:
-            return np.concatenate(counts)
+        if not staying.size or _cost(np.concatenate([*counts, np.arange(len(staying))])).multiplications <= enough:
+            return np.concatenate([*counts, np.arange(len(staying))])
         joined = graph[going][:, staying]
         graph = sp.csr_array(graph[staying][:, staying] + joined.T @ joined)
     return np.concatenate([*counts, _envelope(graph)])

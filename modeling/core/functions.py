@@ -53,7 +53,11 @@ class Quadratic:
         return self.c if self.P is None else self.P @ x + self.c
 
     def hessian(self, x: Array) -> Matrix:
-        return sp.csr_array((len(x), len(x))) if self.P is None else self.P
+        return self._zero if self.P is None else self.P
+
+    @cached_property
+    def _zero(self) -> Matrix:
+        return sp.csr_array((len(self.c), len(self.c)))
 
     @cached_property
     def curvature(self) -> float:

@@ -43,6 +43,11 @@ def from_entries(entries: list[tuple[Any, ...]], shape: tuple[int, int]) -> Matr
     return sp.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
 
 
+def csr(matrix: Matrix) -> Matrix:
+    """On a small problem, SciPy's constructor takes longer than several products."""
+    return matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
+
+
 def compact(matrix: Matrix) -> Matrix:
     """A CSR matrix with 32-bit indices where they suffice. SciPy's arrays keep wider ones, at a third more memory."""
     if max(*matrix.shape, matrix.nnz) > np.iinfo(np.int32).max:
@@ -63,7 +68,7 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
             matrix.shape, lambda v: rows * (matrix @ (columns * v)), lambda v: columns * (matrix.T @ (rows * v))
         )
     if sp.issparse(matrix):
-        result = sp.csr_array(matrix, copy=True)
+        result = csr(matrix).copy()
         result.data *= np.repeat(rows, np.diff(result.indptr)) * columns[result.indices]
         return result
     result = matrix * columns

@@ -19,7 +19,7 @@ from regularized.engines.interior_point.newton_system import ROBUST, NewtonSyste
 from regularized.engines.saddle.problem import Huber, Saddle, clip
 from regularized.kuhn_tucker.ramps import Ramps
 
-COLD, WARM, STRONGEST = 1.0, 100.0, 1e7
+COLD, WARM, STRONGEST = 1.0, 1e4, 1e7
 """sqrt(beta gamma) in scaled units: at first without multipliers, at first with them, and at most."""
 GROWTH = 4.0
 """Of that strength after an easy step. It falls by as much after one that was not finished."""

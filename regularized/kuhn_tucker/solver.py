@@ -23,13 +23,14 @@ from regularized.engines.programs.rays import unbounded
 from regularized.engines.programs.row_by_row import with_rows_repaired
 from regularized.engines.saddle import solve as saddle
 from regularized.engines.saddle.run import Outset
-from regularized.engines.saddle.testing import CHEAP_FACTORS
 from regularized.kuhn_tucker.lagrangian import Lagrangian
 from regularized.kuhn_tucker.modified import ModifiedLagrangian
 from regularized.kuhn_tucker.start import Start
 
 DEFAULT_STEPS = 50_000
 TOLERANCE = 1e-7
+SURELY_FITS = 1e10
+"""Multiplications. Even dense factors that take no more are a few hundred megabytes."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,9 @@ class SequentialKuhnTucker:
         x, y = (None, None) if self.start is None else self.start.on(form)
         published = self.alpha0 is not None or self.beta0 or self.iterations or self.stop
         if not published and saddle.takes(form) and form.explicit:
+            form = form if self.start is None else self.start.with_earlier_work(form)
             require(
-                fill(form, enough=CHEAP_FACTORS).within(np.inf),
+                fill(form, enough=SURELY_FITS).within(np.inf),
                 "its factors would not fit the memory; Fejer needs none",
             )
             return saddle.solve_by(ModifiedLagrangian, form, budget, Outset(x, y)).replace(rule="residual")

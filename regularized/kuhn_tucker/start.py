@@ -1,9 +1,10 @@
 """An earlier answer to start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from modeling.core import inputs
 from modeling.core.form import Form
@@ -17,6 +18,10 @@ class Start:
 
     x: tuple[float, ...]
     multipliers: tuple[float, ...] | None = None
+    _form: Form | None = field(default=None, compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Start, (self.x, self.multipliers)
 
     def __repr__(self) -> str:
         return f"<a start with {len(self.x)} variables>"
@@ -34,7 +39,9 @@ class Start:
             return cls(inputs.numbers_of(name, given.x))
         y, problem = np.zeros(len(given.multipliers)), getattr(given, "problem", None)
         y[slice(None) if problem is None else problem.row_order] = given.multipliers
-        return cls(inputs.numbers_of(name, given.x), inputs.numbers_of(name, y))
+        return cls(
+            inputs.numbers_of(name, given.x), inputs.numbers_of(name, y), None if problem is None else problem.form
+        )
 
     def on(self, form: Form) -> tuple[Array, Array | None]:
         rows = form.row_count if self.multipliers is None else len(self.multipliers)
@@ -45,3 +52,14 @@ class Start:
                 f"start has {given}, but this problem has {form.size} variables and {form.row_count} rows. {remedy}."
             )
         return np.array(self.x), None if self.multipliers is None else np.array(self.multipliers)
+
+    def with_earlier_work(self, form: Form) -> Form:
+        """What was worked out for the earlier matrix serves again, if this one is the same."""
+        old = self._form
+        if old is None or not (sp.issparse(old.matrix) and sp.issparse(form.matrix)):
+            return form
+        parts = (
+            (one.matrix.indptr, one.matrix.indices, one.matrix.data, one.weights, one.space.weights)
+            for one in (old, form)
+        )
+        return replace(form, work=old.work) if all(map(np.array_equal, *parts)) else form

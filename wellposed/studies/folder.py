@@ -69,7 +69,7 @@ def _described(thing: Any, depth: int = 0) -> Any:
         return [thing.__name__, list(code.co_names), plain(constants), plain(numbers)]
     parts = thing if isinstance(thing, dict) else getattr(thing, "__dict__", {})
     if dataclasses.is_dataclass(thing):  # Defaults are left out, so that a new setting does not orphan old folders.
-        fields = dataclasses.fields(thing)
+        fields = [field for field in dataclasses.fields(thing) if field.compare or field.name[0] != "_"]
         parts = {f.name: value for f in fields if not _same(_described(value := getattr(thing, f.name)), f.default)}
     shown = {
         str(key): _described(value, depth + 1) for key, value in parts.items() if depth < 3 and str(key)[:1] != "_"

@@ -24,6 +24,8 @@ NOISE_OF_A_SOLVE = 1e-14
 """Entries of a step below this share of the largest are rounding."""
 PROXIMAL, LEAST_PROXIMAL = 1e-11, 1e-22
 """The diagonal that keeps the system regular. It falls where it hides a small but true singular value."""
+ROUGH_PROXIMAL = 1e-8
+"""For a guess whose rows may conflict. Above the factors' own regularization, it spares them the resort to LU."""
 PROXIMAL_FALL, SOAKED = 1e-4, 0.1
 """Its fall, and the share of the residual that it may take up in a step that still counts as Newton's."""
 CANCELLED_SUM = 1e-11
@@ -49,7 +51,7 @@ class Step(NamedTuple):
 class ActiveSet:
     """v holds the variables and then the rows' values. z, their multipliers, is positive at a lower side."""
 
-    def __init__(self, scaled: Scaled, x: Array, y: Array) -> None:
+    def __init__(self, scaled: Scaled, x: Array, y: Array, proximal: float = PROXIMAL) -> None:
         self.scaled, self.n = scaled, len(x)
         self.H, self.A = scaled.matrices(x, y)
         self.At, self.sizes = self.A.T, (abs(self.H), abs(self.A), abs(self.A).T)
@@ -59,7 +61,7 @@ class ActiveSet:
         self.side = np.where(
             self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
         )
-        self.proximal, self.most_steps = PROXIMAL, int(np.clip(WORK / (len(v) + 1), 10, 20 + 5 * len(v)))
+        self.proximal, self.most_steps = proximal, int(np.clip(WORK / (len(v) + 1), 10, 20 + 5 * len(v)))
         self._system: NewtonSystem | None = None
         self.extra_steps = 0.0
         """What LU factors have cost, in steps."""
@@ -86,7 +88,7 @@ class ActiveSet:
             free, held = np.flatnonzero(moving[:n]), np.flatnonzero(moving[n:])
             hessian = self.H[free][:, free] if self.H.nnz else sp.csr_array((len(free), len(free)))
             self._system = NewtonSystem(
-                hessian, self.A[held][:, free], ROBUST if self.proximal == PROXIMAL else ACCURATE
+                hessian, self.A[held][:, free], ROBUST if self.proximal >= PROXIMAL else ACCURATE
             )
             self._system.factor(np.full(len(free), self.proximal), np.full(len(held), self.proximal))
         move, right = np.zeros(len(moving)), -residual[moving]
@@ -163,9 +165,19 @@ class ActiveSet:
         self._settle(x, y)
 
 
-def polished(scaled: Scaled, x: Array, y: Array, budget: Budget, steps: int | None = None) -> tuple[Array, Array]:
-    """From a point and multipliers that are nearly optimal, in the user's units. `steps` limits the work."""
-    face, form = ActiveSet(scaled, scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
+class Polished(NamedTuple):
+    """In the user's units."""
+
+    x: Array
+    y: Array
+    rounding: float
+    """If each row and column holds to its rounding: what that does to the objective, over its terms. Else infinite."""
+
+
+def polished(scaled: Scaled, x: Array, y: Array, budget: Budget, steps: int | None = None) -> Polished:
+    """From a point and multipliers that are nearly optimal, in the user's units. `steps` limits a rough guess's work."""
+    start, form = (scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
+    face = ActiveSet(scaled, *start, ROUGH_PROXIMAL if steps else PROXIMAL)
     cleanings, face.most_steps = CLEANINGS, steps or face.most_steps
     for step in range(face.most_steps):
         if step and cleanings and peak(face.residual) <= NOISE_OF_A_SOLVE * max(peak(face.terms), 1.0):
@@ -180,4 +192,7 @@ def polished(scaled: Scaled, x: Array, y: Array, budget: Budget, steps: int | No
     x[scaled.free] = np.where(
         side, np.where(side > 0, form.lower[scaled.free], form.upper[scaled.free]), x[scaled.free]
     )
-    return x + 0.0, scaled.multipliers(face.y) + 0.0
+    worth = np.abs(scaled.costs) @ np.abs(face.x)
+    settled = worth and not face.residual.any()
+    rounding = float(EPS * face.terms @ np.abs(np.append(face.x, face.y)) / worth) if settled else np.inf
+    return Polished(x + 0.0, scaled.multipliers(face.y) + 0.0, rounding)

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from modeling.core import probing
-from modeling.core.equilibration import blocks, equilibrate
+from modeling.core.equilibration import Blocks, blocks, equilibrate
 from modeling.core.form import Form
 from modeling.core.functions import Function
-from modeling.core.operators import Array, Matrix, matrix_free, peak, scaled, submatrix
+from modeling.core.operators import Array, Matrix, csr, matrix_free, peak, scaled, submatrix
 from modeling.protocol.optimality import priced
 from modeling.protocol.start import starting_point
 
@@ -28,13 +28,16 @@ class Scaled:
         self.free = np.flatnonzero(form.lower < form.upper)
         self._all_free = len(self.free) == form.size
         hidden, linear = matrix_free(form.matrix), form.matrix.shape[0]
-        jacobian = self._on_free(form.matrix if hidden else sp.csr_array(form.matrix))
-        hessian = self._on_free(sp.csr_array(form.objective.hessian(anchor)), rows=True)
+        jacobian = self._on_free(form.matrix if hidden else csr(form.matrix))
+        hessian = self._on_free(csr(form.objective.hessian(anchor)), rows=True)
         lower, upper = form.lower[self.free], form.upper[self.free]
-        rows, columns = (probing.equilibrate if hidden else equilibrate)(jacobian)
+        key = self.free.tobytes()
+        rows, columns = form.work.once(
+            ("even", key), lambda: (probing.equilibrate if hidden else equilibrate)(jacobian)
+        )
         costs = form.objective.gradient(anchor)[self.free]
         if form.linear and not hidden:
-            rows, columns = _aligned(jacobian, rows, columns, costs)
+            rows, columns = _aligned(form.work.once(("blocks", key), lambda: blocks(jacobian)), rows, columns, costs)
         others = np.append(lower, upper) / np.tile(columns, 2) if form.quadratic else anchor[self.free] / columns
         # Loose sides, such as a big M, must not set the scale where other sides show how large x has to be.
         needed = peak((rows * form.stated_rhs[:linear])[form.violations(anchor)[:linear] != 0])
@@ -125,9 +128,9 @@ def _ordinary_cost(costs: Array) -> float:
     return float(np.min(SPREAD * below_a_gap, initial=typical(costs)))
 
 
-def _aligned(matrix: Matrix, rows: Array, columns: Array, costs: Array) -> tuple[Array, Array]:
+def _aligned(parts: Blocks, rows: Array, columns: Array, costs: Array) -> tuple[Array, Array]:
     """The matrix leaves one factor open for each block that shares no row with the rest. The costs settle it."""
-    count, of_row, of_column = blocks(matrix)
+    count, of_row, of_column = parts
     if count == 1 or not (paid := priced(costs)).any():
         return rows, columns
     logs, members = np.log(np.abs(costs * columns)[paid]), np.bincount(of_column[paid], minlength=count)

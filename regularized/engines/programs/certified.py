@@ -26,9 +26,9 @@ def certified(form: Form, found: Solution, budget: Budget, tolerance: float | No
     return found.replace(x=verdict.x, multipliers=verdict.multipliers).with_evidence(tolerance=None)
 
 
-def polish(scaled: Scaled, found: Solution, budget: Budget, steps: int | None = None) -> Solution:
+def polish(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
     """For an LP or a convex QP: the point finished on its active set, as a claim that is yet to be tested."""
     if found.x is None or found.multipliers is None:
         return found
-    x, y = polished(scaled, found.x, found.multipliers, budget, steps)
+    x, y, _ = polished(scaled, found.x, found.multipliers, budget)
     return found.replace(x=x, multipliers=y, status=Status.SOLVED)

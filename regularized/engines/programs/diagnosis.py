@@ -154,7 +154,7 @@ def with_farkas(form: Form, found: Solution, budget: Budget) -> Solution:
     )
     y = found.multipliers * peak(form.weights[soft] * excess) / (peak(found.multipliers[soft]) or 1.0)
     y[soft] = form.weights[soft] * excess
-    x, y = polished(Scaled(elastic), np.append(found.x, excess), y, budget)
+    x, y, _ = polished(Scaled(elastic), np.append(found.x, excess), y, budget)
     return found.replace(x=x[:n]).with_evidence(farkas=y)
 
 

@@ -14,19 +14,42 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import Tolerances
 from modeling.core.operators import Array, peak
 from modeling.protocol.solver import Budget, Solution
+from regularized.engines.interior_point.polish import polished
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import STRICT, certified, polish
+from regularized.engines.programs.exact import may_hide_a_ray
 from regularized.engines.programs.row_by_row import AGREEING, EFFECTS, within_noise
 from regularized.engines.saddle.problem import Aim, Saddle
 from regularized.engines.saddle.testing import claim, unsearched, versions
 
+WARM_PIVOTS, GROWN = 25, 10.0
+"""The changes that an earlier active set may take, and the growth of its multipliers that marks a bare conflict."""
 
-def to_rounding(
-    saddle: Saddle, x: Array, y: Array, budget: Budget, steps: int | None = None
-) -> tuple[Solution | None, Solution]:
+
+def to_rounding(saddle: Saddle, x: Array, y: Array, budget: Budget, steps: int) -> tuple[Solution | None, Solution]:
     """The optimum if the active set gives it exactly, and the polished point in any case."""
-    polished = polish(saddle.scaled, claim(saddle, x, y * (saddle.aim is Aim.OPTIMUM)), budget, steps)
-    return unsearched(lambda none: certified(saddle.form, polished, none, STRICT)), polished
+    found = _polished(saddle, x, y, budget, steps)[0]
+    return unsearched(lambda none: certified(saddle.form, found, none, STRICT)), found
+
+
+def from_an_earlier_answer(saddle: Saddle, x: Array, y: Array, budget: Budget) -> Solution | None:
+    """The optimum, if a few changes of the earlier active set lead to it.
+
+    An LP's point that holds to rounding in each row and column, with multipliers of the earlier size, leaves the
+    checker nothing to refuse. It is checked once in any case, and a second check would be a fifth of the time.
+    """
+    found, rounding = _polished(saddle, x, y, budget, WARM_PIVOTS)
+    assert found.x is not None and found.multipliers is not None
+    grown = peak(saddle.coordinates(found.x, found.multipliers)[1]) > GROWN * peak(y)
+    if saddle.form.linear and rounding <= STRICT and not grown:
+        return found.with_evidence(tolerance=None)
+    exact = unsearched(lambda none: certified(saddle.form, found, none, STRICT))
+    return None if exact is None or may_hide_a_ray(saddle.form, exact) else exact
+
+
+def _polished(saddle: Saddle, x: Array, y: Array, budget: Budget, steps: int) -> tuple[Solution, float]:
+    x, y, rounding = polished(saddle.scaled, *saddle.answer(x, y * (saddle.aim is Aim.OPTIMUM)), budget, steps)
+    return Solution(x, multipliers=y), rounding
 
 
 def as_it_is(saddle: Saddle, x: Array, y: Array, error: float, tolerance: float | None = None) -> Solution | None:

@@ -137,7 +137,7 @@ class Process(Protocol):
     x: Array
     y: Array
     work: float
-    """The multiplications that it has spent."""
+    """The multiplications that it has spent. Infinite for a process that factors, and so can afford any finish."""
     step_limit: int
     """Where it gives up, if there is no time limit."""
 

@@ -60,7 +60,6 @@ class Run:
         self.suspicions = Suspicions(saddle, self._process, method, budget, outset.least)
         self._found: Solution | None = None
         self._capped = False
-        self._look(*start)
 
     def follow(self, steps: float | None = None) -> Solution:
         """If a conflict was found, only the count and the history mean anything."""
@@ -120,10 +119,12 @@ class Run:
     def _work(self) -> Generator[int, None, Solution | None]:
         """The answer, the verdict on a conflict, or None at rest."""
         form, process, suspicions = self._form, self._process, self.suspicions
-        if self._warm and form.exact and factorable(form, process):
-            exact = finish.to_rounding(self._saddle, process.x, process.y, self._budget)[0]
-            if exact is not None and not may_hide_a_ray(form, exact):
-                return exact.replace(message=OPTIMAL)
+        if (
+            self._warm
+            and form.exact
+            and (found := finish.from_an_earlier_answer(self._saddle, process.x, process.y, self._budget))
+        ):
+            return found.replace(message=OPTIMAL)
         schedule, steps, rests = Schedule(FIRST_TEST), 0, 0
         while rests < RESTS:
             steps += (taken := process.advance())
@@ -184,7 +185,9 @@ class Run:
             if found is None and (slow or error <= max(CLOSE, self._level)):
                 found = yield from sides.finished(saddle, x, y, error, tolerance, self._method, budget)
             share = Tolerances.of(form, tolerance).point
-            message = f"The rows and the objective are right to {share:g} of their terms. A conflict or a ray below that would not show."
+            message = (
+                f"The rows and the gap hold to {share:g} of their terms. A fainter conflict or ray would not show."
+            )
         if found is None:
             return None
         if (ray := (yield from self.suspicions.behind(found, self._level))) is not None:

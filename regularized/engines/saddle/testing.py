@@ -45,15 +45,17 @@ class Schedule:
 
 
 def factorable(form: Form, process: Process) -> bool:
+    if np.isinf(process.work):
+        return True
     if not form.explicit or form.matrix.size > MOST_ENTRIES:
         return False
     return fill(form, enough=CHEAP_FACTORS).within(max(CHEAP_FACTORS, process.work / FACTORIZATIONS))
 
 
-def pivots(form: Form, process: Process) -> int | None:
-    """The steps that polishing may take. A process that factors leaves that to it."""
+def pivots(form: Form, process: Process) -> int:
+    """The steps that polishing may take."""
     if np.isinf(process.work):
-        return None
+        return LEAST_PIVOTS
     each = max(
         PIVOT_COST + PIVOT_ENTRY * form.matrix.size, fill(form, enough=CHEAP_FACTORS).multiplications / FACTORIZATIONS
     )
