@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from modeling.core.operators import matrix_free
 from modeling.errors import InputError
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.elliptic.discretization import EllipticModel
-from modeling.protocol.solver import Solver, State, label
+from modeling.protocol.solver import Solver, State, Status, label
 from regularized.control.reduced_space import ReducedSpace
 from regularized.dual.solver import DualRegularization
 from regularized.engines.saddle import solve as saddle
@@ -32,6 +33,7 @@ MULTIPLICATIONS_PER_SECOND, FACTORIZATIONS = 1.5e9, 50
 """The speed of the sparse factorization, and how many of them a solve takes."""
 PATIENCE, AT_ONCE = 300.0, 1.0
 """The seconds that factoring may take where there is no time limit, and whatever the limit."""
+UNFINISHED = (Status.LIMIT, Status.INACCURATE)
 
 
 def solve(
@@ -46,7 +48,13 @@ def solve(
     `time_limit` is in seconds; to hold it, a backend or a solver of your own runs in a worker process.
     `callback` gets each state of an iteration, with its `x` and `measures`.
     """
-    solver = default_solver(problem, time_limit) if solver is None else solver
+    if solver is None:
+        solver = default_solver(problem, time_limit)
+        result = solve(problem, solver, time_limit, callback=callback)
+        if time_limit is None and result.status in UNFINISHED and _factors_fit(problem.form, solver):
+            last = solve(problem, DualRegularization(), callback=callback)
+            return replace(last, seconds=last.seconds + result.seconds)
+        return result
     if time_limit is None or callback is not None or not needs_guard(solver):
         with progress.solving(label(solver)) if callback is None else nullcontext():
             return run(problem, solver, time_limit, callback)
@@ -75,6 +83,11 @@ def _factorable(form: Form, time_limit: float | None) -> bool:
     seconds = PATIENCE if time_limit is None else max(inputs.above_zero("time_limit", time_limit), AT_ONCE)
     affordable = MULTIPLICATIONS_PER_SECOND * seconds / FACTORIZATIONS
     return form.explicit and fill(form, enough=affordable).within(affordable)
+
+
+def _factors_fit(form: Form, default: Solver) -> bool:
+    """Whether Fejer was chosen only to save time, so that the slow way is still open."""
+    return isinstance(default, regularized.Fejer) and form.explicit and fill(form).within(np.inf)
 
 
 def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Solver]:

@@ -34,6 +34,12 @@ CLEANINGS = 2
 """Times that rounding residue is dropped: after the first convergence, and after the steps that this causes."""
 NULL = 1e-12
 """A direction that changes the residuals by less than this share of its terms is a ray of the face."""
+BATCH = 0.1
+"""For a rough guess, all that blocks within this share of a step changes sides at once."""
+ECHO = 100.0
+"""For a rough guess, a multiplier's change below this many times the proximal force is only that force's echo."""
+ON_A_BOUND = 1e-13
+"""The rounding that scaling leaves between a variable and the bound that it stood on."""
 LU_FILL = 2.0
 """LU factors with this many times the entries of the system take as long as a whole step without them."""
 WORK = 30_000
@@ -61,6 +67,9 @@ class ActiveSet:
         self.side = np.where(
             self.fixed | (v - self.lower < np.maximum(z, 0)), 1, -1 * (self.upper - v < np.maximum(-z, 0))
         )
+        if proximal > PROXIMAL:  # Left free on its bound, a degenerate variable would block the first step.
+            resting = 1 * (v - self.lower <= ON_A_BOUND) - (self.upper - v <= ON_A_BOUND)
+            self.side[: self.n] = np.where(self.side, self.side, resting)[: self.n]
         self.proximal, self.most_steps = proximal, int(np.clip(WORK / (len(v) + 1), 10, 20 + 5 * len(v)))
         self._system: NewtonSystem | None = None
         self.extra_steps = 0.0
@@ -115,6 +124,9 @@ class ActiveSet:
     def _take(self, step: Step, longest: float) -> bool:
         """False if nothing ends the step."""
         n, ratios = self.n, self._ratios(step)
+        rough = longest == 1 and self.proximal > PROXIMAL
+        if rough:
+            ratios[(self.side != 0) & (np.abs(step.z) < ECHO * self.proximal * peak(step.v))] = np.inf
         first = int(np.argmin(ratios))
         if longest == 1 and np.count_nonzero(ratios < 1) > self.most_steps:
             return False  # The guess is too far off to be mended one change at a time.
@@ -122,7 +134,8 @@ class ActiveSet:
         if not np.isfinite(length):
             return False
         if length < longest * (1 - CANCELLED):
-            self.side[first] = 0 if self.side[first] else -np.sign(step.v[first])
+            at = np.flatnonzero(ratios <= max(length, BATCH)) if rough else np.array([first])
+            self.side[at] = np.where(self.side[at], 0, -np.sign(step.v[at]))
             self._system = None
         move = length * np.append(step.v[:n], -step.z[n:])
         point = np.append(self.x, self.y) + move
@@ -175,7 +188,7 @@ class Polished(NamedTuple):
 
 
 def polished(scaled: Scaled, x: Array, y: Array, budget: Budget, steps: int | None = None) -> Polished:
-    """From a point and multipliers that are nearly optimal, in the user's units. `steps` limits a rough guess's work."""
+    """From a nearly optimal point and multipliers, in the user's units. `steps` limits the work on a rough guess."""
     start, form = (scaled.coordinates(x), y / scaled.multipliers(np.ones(len(y)))), scaled.form
     face = ActiveSet(scaled, *start, ROUGH_PROXIMAL if steps else PROXIMAL)
     cleanings, face.most_steps = CLEANINGS, steps or face.most_steps
