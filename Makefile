@@ -25,7 +25,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.bench
+bench: .venv/.bench .venv/ortools
 	$(BIN)/python -m benchmarks --data "$(DATA)" $(if $(MODELS),--models "$(MODELS)") $(ONLY)
 
 clean:
@@ -34,6 +34,10 @@ clean:
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("wellposed needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
+
+# Its HiGHS clashes with highspy's. Where it does not install, its rows are left out.
+.venv/ortools: | $(BIN)/python
+	$(BIN)/python -m venv $@ && $@/bin/python -m pip install -q ortools scipy || rm -rf $@
 
 .venv/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .

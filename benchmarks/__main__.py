@@ -8,7 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import control, equations, generated, iterations, programs, scale, studies
+from benchmarks import control, equations, generated, huge, iterations, processes, programs, scale, studies
 
 
 def main() -> None:
@@ -25,6 +25,8 @@ def main() -> None:
         },
         "large": partial(programs.large, options.data / "large"),
         "generated": generated.figures,
+        "processes": partial(processes.figures, options.data),
+        "huge": huge.figures,
         "iterations": iterations.figures,
         "control": control.figures,
         "studies": studies.figures,

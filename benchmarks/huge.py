@@ -1,12 +1,20 @@
 """LPs of any size that are too dense to factor. Each has dependent equalities, which conflict once they are rounded."""
 
-from collections.abc import Callable
+import os
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 import wellposed as wp
+from benchmarks import pdlp
+from benchmarks.measure import Figure, alone, seconds
+from benchmarks.programs import miss
+
+ENTRIES, DIGITS, TIME_LIMIT = 5_000_000, 6, 120.0
 
 
 def rounded(values: Any, digits: int) -> Any:
@@ -62,3 +70,33 @@ def conflicting(family: str, entries: int, digits: int, declared: bool = True, s
     parts, optimum = FAMILIES[family](entries, np.random.default_rng(seed))
     parts |= {name: rounded(parts[name], digits) for name in ("A_ub", "b_ub", "A_eq", "b_eq")}
     return wp.LinearProgram(**parts, lower=0, noise=wp.Noise.rounded(digits) if declared else None), optimum
+
+
+def _run(family: str, who: str) -> str:
+    problem, optimum = conflicting(family, ENTRIES, DIGITS)
+    if who == "wp.solve":
+        started = time.perf_counter()
+        result = wp.solve(problem, time_limit=TIME_LIMIT)
+        run = pdlp.Outcome(time.perf_counter() - started, f"{result.status} by {result.solver}", result.objective)
+    else:
+        run = PEERS[who](problem.form, TIME_LIMIT)
+    error = "" if run.objective is None else f", error {miss(run.objective, optimum):.0e}"
+    return f"{seconds(run.seconds)}, {run.said}{error}"
+
+
+PEERS: dict[str, Callable[[Any, float], pdlp.Outcome]] = {
+    "HiGHS": pdlp.by_highs,
+    "HiGHS's PDLP at 1e-4": partial(pdlp.by_highs_pdlp, tolerance=1e-4),
+    "HiGHS's PDLP at its default, 1e-7": partial(pdlp.by_highs_pdlp, tolerance=1e-7),
+    "OR-Tools' PDLP at 1e-4": partial(pdlp.by_or_tools, tolerance=1e-4, threads=os.cpu_count() or 1),
+}
+
+
+def figures() -> Iterator[Figure]:
+    for family in FAMILIES:
+        ours, memory = alone(f"from benchmarks.huge import _run; print(_run({family!r}, 'wp.solve'))")
+        what = f"{family}, {ENTRIES:,} nonzeros rounded to {DIGITS} digits"
+        yield Figure(what, f"{ours}, {memory:,.0f} MB")
+        for peer in PEERS:
+            if pdlp.OR_TOOLS.exists() or not peer.startswith("OR-Tools"):
+                yield Figure("the same", "", f"{peer}: {_run(family, peer)}")

@@ -11,16 +11,21 @@ from typing import Any
 import numpy as np
 
 import wellposed as wp
-from baselines.backends.l1_relaxation import highs_model
 from benchmarks.measure import Figure, geometric_mean, race, seconds, timed
-from modeling.protocol.solver import Budget
+from benchmarks.pdlp import by_highs
 from wellposed.files.text import suffix
 
 DRAWS = 3
 
 
+def listed_in(folder: Path) -> dict[str, dict[str, str]]:
+    """The rows of reference.csv by name; none if there is no such file."""
+    path = folder / "reference.csv"
+    return {row["name"]: row for row in csv.DictReader(path.read_text().splitlines())} if path.exists() else {}
+
+
 def figures(folder: Path) -> Iterator[Figure]:
-    problems, listed = [], {}
+    problems, listed = [], listed_in(folder)
     for path in sorted(folder.glob("*")):
         try:
             problems += [wp.read(path)] if suffix(path) in (".mps", ".qps") else []
@@ -28,8 +33,6 @@ def figures(folder: Path) -> Iterator[Figure]:
             yield Figure(f"{path.name} was left out", str(error))
     if not problems:
         yield Figure(f"no MPS or QPS files in {folder}", "skipped")
-    if (folder / "reference.csv").exists():
-        listed = {row["name"]: row for row in csv.DictReader((folder / "reference.csv").read_text().splitlines())}
     feasible, conflicting = [], []
     for problem in problems:
         row = listed.get(problem.name, {})
@@ -50,13 +53,11 @@ def _peer(problem: Any) -> tuple[float, float | None]:
     if not problem.form.linear:
         result = wp.solve(problem, wp.Cvxpy())
         return result.seconds, _claimed(result)
-    highs = highs_model(problem.form, Budget())
-    spent = timed(highs.run, 1)[0]
-    optimal = highs.modelStatusToString(highs.getModelStatus()) == "Optimal"
-    return spent, problem.form.stated_value(np.array(highs.getSolution().col_value)) if optimal else None
+    run = by_highs(problem.form, np.inf)
+    return run.seconds, run.objective
 
 
-def _miss(found: float | None, value: float) -> float:
+def miss(found: float | None, value: float) -> float:
     return np.inf if found is None else abs(found - value) / (1 + abs(value))
 
 
@@ -74,7 +75,7 @@ def _exact(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
     tolerance, name = (1e-6, "HiGHS") if linear else (1e-5, "CVXPY, Clarabel")
 
     def hits(found: list[float | None]) -> str:
-        return f"{sum(_miss(one, value) <= tolerance for one, (_, value) in zip(found, pairs))} of {len(pairs)} right"
+        return f"{sum(miss(one, value) <= tolerance for one, (_, value) in zip(found, pairs))} of {len(pairs)} right"
 
     times, values = zip(*(min((_peer(problem) for _ in range(3)), key=lambda run: run[0]) for problem, _ in pairs))
     for label, solver in (("wp.solve", None), ("Feedback", wp.Feedback())):
@@ -96,7 +97,7 @@ def _disturbed(pairs: list[tuple[Any, float]], listed: dict[str, Any]) -> Iterat
         return [[problem.perturbed(noise, seed) for seed in range(DRAWS)] for problem, _ in pairs]
 
     def misses(found: list[list[float | None]]) -> Any:
-        return np.array([[_miss(one, value) for one in row] for row, value in zip(found, values)])
+        return np.array([[miss(one, value) for one in row] for row, value in zip(found, values)])
 
     problems = drawn(wp.Noise.entrywise(1e-6))
     peers = [[_peer(problem) for problem in row] for row in problems]
@@ -143,16 +144,15 @@ def _rows_over_noise(results: list[Any]) -> Figure:
 
 def large(folder: Path) -> Iterator[Figure]:
     """One draw of each LP, for the honesty of `uncertainty` where the first-order figure is not to be trusted."""
-    if not (folder / "reference.csv").exists():
+    if not (listed := listed_in(folder)):
         yield Figure(f"no reference.csv in {folder}", "skipped")
         return
-    listed = {row["name"]: row for row in csv.DictReader((folder / "reference.csv").read_text().splitlines())}
     results = []
     for path in sorted(folder.glob("*.mps.gz")):
         problem = wp.read(path)
         results.append(result := wp.solve(problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)))
         value = float(listed[problem.layout.title]["objective"])
-        sizes = f"error {_miss(_answer(result), value):.0e}, `uncertainty` {(result.uncertainty or 0) / abs(value):.0e}"
+        sizes = f"error {miss(_answer(result), value):.0e}, `uncertainty` {(result.uncertainty or 0) / abs(value):.0e}"
         yield Figure(f"{problem.name}, noise 1e-6", f"{seconds(result.seconds)}, {result.status}, {sizes}")
     yield _rows_over_noise(results)
 

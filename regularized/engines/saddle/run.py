@@ -150,8 +150,11 @@ class Run:
     def _regularize(self, error: float) -> bool:
         """Renew the caps. True if the weights were lowered as well."""
         saddle, process = self._saddle, self._process
-        lowered = self._capped and error <= max(SETTLED * self._level, AT_REST) and self._alpha > AT_REST
-        (force, shift), factor = caps(saddle, process.x, process.y), LOWERING if lowered else 1.0
+        (force, shift), settled = caps(saddle, process.x, process.y), max(SETTLED * self._level, AT_REST)
+        if not force.any() and not factorable(self._form, process):
+            settled = min(settled, PROOF)  # Noise in the sides alone excuses no reduced cost.
+        lowered = self._capped and error <= settled and self._alpha > AT_REST
+        factor = LOWERING if lowered else 1.0
         saddle.primal = Huber(factor * saddle.primal.weight, force)
         saddle.dual = Huber(factor * saddle.dual.weight, shift)
         self._capped = True
