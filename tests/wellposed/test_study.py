@@ -137,3 +137,12 @@ def test_measured_data_get_bands_of_the_right_width():
     bands = wp.study(measured, draws=200).bands()
     deviations = 0.1 * np.sqrt(np.diag(np.linalg.inv(A.T @ A)))
     assert (bands["p90"] - bands["p10"]).to_numpy() == pytest.approx(2 * 1.2816 * deviations, rel=0.25)
+
+
+def test_a_program_gets_all_three_methods_and_a_folder_with_fewer_still_resumes(tmp_path):
+    options = {"levels": [1e-4], "draws": 1}
+    labels = wp.study("fejer-4", **options).table["solver"].tolist()
+    assert labels[2:] == ["DualRegularization", "SequentialKuhnTucker", "Fejer", "Feedback"]
+    fewer = [wp.Cvxpy(), wp.Cvxpy(formulation="residual"), wp.DualRegularization()]
+    wp.study("fejer-4", fewer, out=tmp_path, **options)
+    assert wp.study("fejer-4", out=tmp_path, **options).table["solver"].tolist() == labels[:3]
