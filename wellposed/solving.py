@@ -9,7 +9,7 @@ import numpy as np
 
 import regularized
 from modeling.core import inputs
-from modeling.core.fill import fill
+from modeling.core.fill import MULTIPLICATIONS_PER_SECOND, fill
 from modeling.core.form import Form
 from modeling.core.operators import matrix_free
 from modeling.errors import InputError
@@ -24,13 +24,13 @@ from wellposed.packages import explaining_shadows
 from wellposed.results.assessment import require_solver, run
 from wellposed.results.result import Result
 from wellposed.running import progress
-from wellposed.running.guard import needs_guard
+from wellposed.running.guard import needs_guard, prepare
 from wellposed.running.runs import Runs
 
 DEFAULT_TIME_LIMIT = 60.0
 """For each run of a comparison or a study, in seconds."""
-MULTIPLICATIONS_PER_SECOND, FACTORIZATIONS = 1.5e9, 50
-"""The speed of the sparse factorization, and how many of them a solve takes."""
+FACTORIZATIONS = 50
+"""How many of them a solve takes."""
 PATIENCE, AT_ONCE = 300.0, 1.0
 """The seconds that factoring may take where there is no time limit, and whatever the limit."""
 UNFINISHED = (Status.LIMIT, Status.INACCURATE)
@@ -56,6 +56,7 @@ def solve(
             return replace(last, seconds=last.seconds + result.seconds)
         return result
     if time_limit is None or callback is not None or not needs_guard(solver):
+        prepare([solver] if time_limit else [])  # Loading compiled code must not use up a short limit.
         with progress.solving(label(solver)) if callback is None else nullcontext():
             return run(problem, solver, time_limit, callback)
     guarded = Runs(require_problem(problem), named(solver), inputs.above_zero("time_limit", time_limit))

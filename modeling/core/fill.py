@@ -16,6 +16,8 @@ from modeling.core.operators import Array, Matrix, csr
 
 BYTES_PER_ENTRY = 40
 """A value and an index, in each of the two or three factorizations that a solve holds."""
+MULTIPLICATIONS_PER_SECOND = 1.5e9
+"""The speed of the sparse factorization."""
 MOST_LINKS = 2e7
 """The largest graph that a round may build."""
 MOST_WORK, ROUND_COST, LEAST_SHARE = 1e8, 1e6, 0.01

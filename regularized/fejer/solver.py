@@ -47,7 +47,7 @@ class Fejer:
     variant: str | None = None
 
     def __post_init__(self) -> None:
-        check_settings(self, iterations=inputs.count, inner_iterations=inputs.count, anchor=inputs.numbers_of)
+        check_settings(self, iterations=inputs.count, inner_iterations=inputs.count, anchor=_point)
         check_settings(self, step=inputs.above_zero, relaxation=inputs.above_zero)
         check_settings(self, kappa=inputs.choice("sum", "sharp") if isinstance(self.kappa, str) else inputs.above_zero)
         check_settings(self, variant=inputs.choice("modified", "eremin", "plain"))
@@ -94,6 +94,10 @@ class Fejer:
         found = iterate(states, budget, steps)
         message = found.message or f"It stopped after {steps} steps; the count is the regularization parameter."
         return found.replace(regularized=True, parameter=float(steps), message=message).with_evidence(as_asked=True)
+
+
+def _point(name: str, given: Any) -> tuple[float, ...]:
+    return inputs.numbers_of(name, given.x if hasattr(given, "multipliers") else given)
 
 
 def _restarted(form: Form, anchor: Array | None, budget: Budget) -> Solution:

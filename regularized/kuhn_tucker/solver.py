@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from modeling.core import inputs
-from modeling.core.fill import fill
+from modeling.core.fill import MULTIPLICATIONS_PER_SECOND, fill
 from modeling.core.form import Form
 from modeling.core.operators import Array, matrix_free, norm
 from modeling.errors import InputError
@@ -29,8 +29,6 @@ from regularized.kuhn_tucker.start import Start
 
 DEFAULT_STEPS = 50_000
 TOLERANCE = 1e-7
-SURELY_FITS = 1e10
-"""Multiplications. Even dense factors that take no more are a few hundred megabytes."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +74,7 @@ class SequentialKuhnTucker:
         published = self.alpha0 is not None or self.beta0 or self.iterations or self.stop
         if not published and saddle.takes(form) and form.explicit:
             form = form if self.start is None else self.start.with_earlier_work(form)
-            require(
-                fill(form, enough=SURELY_FITS).within(np.inf),
-                "its factors would not fit the memory; Fejer needs none",
-            )
+            _require_factors(form, budget)
             return saddle.solve_by(ModifiedLagrangian, form, budget, Outset(x, y)).replace(rule="residual")
         require(form.fit or not matrix_free(form.matrix), "it needs the rows' entries; Fejer takes a LinearOperator")
         if self._stop == "residual" or (self._stop == "theorem" and self.delta is None):
@@ -156,6 +151,14 @@ class SequentialKuhnTucker:
             if lagrangian.proximal and beta * scales @ miss**2 <= 0.01 * lagrangian.pull @ moved**2:
                 lagrangian.centre, age = x, 0
                 rows = form.rows(lagrangian.minimizer(ahead))
+
+
+def _require_factors(form: Form, budget: Budget) -> None:
+    """A factorization cannot be interrupted. One that takes under a second is always tried."""
+    factors = fill(form, enough=MULTIPLICATIONS_PER_SECOND)
+    require(factors.within(np.inf), "its factors would not fit the memory; Fejer needs none")
+    seconds = factors.multiplications / MULTIPLICATIONS_PER_SECOND
+    require(seconds <= max(budget.remaining, 1.0), "one factorization would outlast `time_limit`; Fejer needs none")
 
 
 def _admissible(form: Form, y: Array) -> Array:

@@ -46,10 +46,11 @@ class Start:
     def on(self, form: Form) -> tuple[Array, Array | None]:
         rows = form.row_count if self.multipliers is None else len(self.multipliers)
         if (len(self.x), rows) != (form.size, form.row_count):
-            given = f"{len(self.x)} variables" + f" and {rows} rows" * (self.multipliers is not None)
+            given = f"variables: {len(self.x)}" + f", rows: {rows}" * (self.multipliers is not None)
             remedy = "Give its `x` alone" if len(self.x) == form.size else "Leave it out"
             raise InputError(
-                f"start has {given}, but this problem has {form.size} variables and {form.row_count} rows. {remedy}."
+                f"start has another shape ({given}) than this problem (variables: {form.size}, "
+                f"rows: {form.row_count}). {remedy}."
             )
         return np.array(self.x), None if self.multipliers is None else np.array(self.multipliers)
 

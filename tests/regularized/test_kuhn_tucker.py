@@ -89,7 +89,7 @@ def test_a_change_that_leaves_no_optimum_is_noticed():
 def test_a_start_must_fit_the_problem():
     small = wp.LinearProgram([1, 1], [[-1, -1]], [-1], lower=0)
     solver = wp.SequentialKuhnTucker(start=wp.solve(small))
-    with pytest.raises(wp.InputError, match="start has 2 variables and 1 rows"):
+    with pytest.raises(wp.InputError, match="start has another shape .variables: 2, rows: 1"):
         wp.solve(plan(), solver)
     longer = small.replace(A_ub=[[-1, -1], [1, 0]], b_ub=[-1, 0.25])
     with pytest.raises(wp.InputError, match="its `x` alone"):

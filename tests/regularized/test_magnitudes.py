@@ -152,3 +152,10 @@ def test_a_curved_row_that_cannot_hold_even_alone_is_corrected(centre, noise):
     rows = [f"(x - {centre})^2 + y^2 + 1 <= 0"]
     result = wp.solve(wp.NonlinearProgram("x y", minimize="x + y", constraints=rows, noise=noise))
     assert result.status == "corrected" and result.x == approx([centre, 0], abs=0.02)
+
+
+@pytest.mark.parametrize("origin", [0, 1e6, 1.7e9, 1e11])
+def test_a_conflict_far_from_the_origin_is_corrected(origin):
+    result = wp.solve(wp.LinearProgram([1, 2], [[-1, 1], [1, -1]], [-2, 1], lower=origin))
+    assert result.status == "corrected" and result.x - origin == pytest.approx([1.5, 0], abs=1e-3)
+    assert result.corrections()["change"].tolist() == pytest.approx([0.5, 0.5], abs=1e-3)

@@ -106,3 +106,12 @@ def test_a_run_that_is_cut_short_says_how_far_it_got(solver):
     result = wp.solve(random_program(0, n=40), solver, time_limit=2, callback=lambda state: time.sleep(2))
     assert result.status == "limit" and result.x is not None
     assert "in the rows" in result.message and "in the gap" in result.message and "time_limit" in result.message
+
+
+def test_a_ray_in_the_null_space_of_the_hessian_is_found(solver):
+    rng = np.random.default_rng(13)
+    X = rng.normal(size=(12, 20))
+    Z = np.c_[X, -X]
+    costs = (0.3 - Z.T @ X[:, :3].sum(axis=1)) * (1 + 0.2 * rng.normal(size=40))
+    result = wp.solve(wp.QuadraticProgram(Z.T @ Z, costs, lower=0), solver)
+    assert result.status == "unbounded" and costs @ result.ray < 0 and np.abs(Z @ result.ray).max() < 1e-6

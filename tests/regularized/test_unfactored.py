@@ -124,3 +124,8 @@ def test_without_a_time_limit_the_default_factors_what_fejer_does_not_finish(mon
     monkeypatch.setattr(halpern, "STEP_RANGE", (1, 1))
     result = wp.solve(problem)
     assert (result.solver, result.status) == ("DualRegularization", "solved")
+
+
+def test_a_factorization_that_would_outlast_the_limit_is_not_begun():
+    result = wp.solve(production(600_000)[0], wp.SequentialKuhnTucker(), time_limit=1)
+    assert result.status == "unsupported" and "time_limit" in result.message

@@ -11,7 +11,7 @@ from modeling.certificates import curvature
 from modeling.certificates.certificate import Certificate, Check, Claim, Place
 from modeling.certificates.checker import verify
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import PROOF, Tolerances
+from modeling.certificates.tolerances import POINT, PROOF, ROUNDING, Tolerances
 from modeling.certificates.verdict import Verdict
 from modeling.core import inputs
 from modeling.core.form import Form
@@ -222,7 +222,11 @@ def _measure(problem: Problem, x: Array, y: Array | None) -> dict:
     values = form.rows(x)
     excess = correction = form.excess(values)
     if not form.fit:
-        correction = np.where(np.abs(excess) > PROOF * Point(form, x, Tolerances.proof()).terms, excess, 0.0)
+        point = Point(form, x, Tolerances.proof())
+        of_the_side = np.where(point.sides == 0, np.inf, POINT * np.abs(point.sides))
+        correction = np.where(
+            point.violation > np.clip(of_the_side, ROUNDING * point.terms, PROOF * point.terms), excess, 0.0
+        )
     return {
         "objective": form.stated_value(x),
         "violation": norm(excess),

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from modeling.certificates import feasibility, no_optimum
 from modeling.certificates.certificate import passed
-from modeling.certificates.tolerances import PROOF, ROUNDING, Tolerances
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import POINT, PROOF, ROUNDING, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.noise import Noise
@@ -76,7 +77,8 @@ def conflict_near(form: Form, x: Array, budget: Budget) -> Solution | None:
     """On exact, linear rows: a point of least violation near x, if they conflict."""
     if not form.exact or form.curved or form.fit or form.hard.all() or not form.explicit:
         return None
-    if passed(feasibility.primal(form, x, Tolerances.proof())[1]):
+    point, rows = feasibility.primal(form, x, Tolerances.proof())
+    if passed(rows) and not _excused_by_cancellation(point):
         return None
     least = judged(form, with_farkas(form, Solution(x, multipliers=np.zeros(form.row_count)), budget), budget)
     return least if least is not None and least.status is Status.CORRECTED else None
@@ -100,12 +102,17 @@ def judged(form: Form, found: Solution, budget: Budget, at_rest: bool = True) ->
         return None
     tolerances = Tolerances.proof() if form.exact else Tolerances.of(form)
     point, rows = feasibility.primal(form, found.x, tolerances)
-    if passed(rows):
-        return found.replace(x=point.x, status=Status.SOLVED, message="")
-    if not at_rest:
-        return None
+    met = found.replace(x=point.x, status=Status.SOLVED, message="") if passed(rows) else None
+    if not at_rest or (met is not None and not _excused_by_cancellation(point)):
+        return met
     least = no_optimum.least_violation(form, found.x, found.evidence, tolerances, budget.deadline)
-    return found.replace(x=least.x, status=Status.CORRECTED, message="") if least.holds else None
+    return found.replace(x=least.x, status=Status.CORRECTED, message="") if least.holds else met
+
+
+def _excused_by_cancellation(point: Point) -> bool:
+    """Far from the origin, as with times since 1970, violations can be small beside the terms and not the sides."""
+    off = point.violation * (point.violation > ROUNDING * point.terms)
+    return point.form.exact and not point.form.curved and bool(off @ off > POINT * (off @ np.abs(point.sides)) > 0)
 
 
 def _as_stated(scaled: Scaled, dual: Array, budget: Budget) -> Solution:

@@ -15,7 +15,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import certified
 from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.programs.exact import OPTIMAL, may_hide_a_ray
-from regularized.engines.programs.noisy import qualified
+from regularized.engines.programs.noisy import FAR_OUT, qualified
 from regularized.engines.saddle import finish, sides
 from regularized.engines.saddle.caps import caps
 from regularized.engines.saddle.problem import Huber, Method, Saddle
@@ -72,7 +72,7 @@ class Run:
     def _how_far(self, ended: Solution) -> str:
         rows, costs, gap = self._reading[:3]
         if ended.status is not Status.LIMIT:
-            cause, remedy = "It came to rest at a point that fails its checks", "Check the model's scaling."
+            cause, remedy = "It came to rest where some row or column is off for its own size", "Try another method."
         elif self._budget.remaining:
             cause, remedy = "It had not converged", "Give a `time_limit` to let it run for that long."
         else:
@@ -135,7 +135,7 @@ class Run:
             found = yield from suspicions.from_the_drift(steps // 2 + 1)
             if found is None and not (suspicions.conflict or suspicions.of_a_ray) and error <= FIRST_TEST:
                 found = yield from self._answer(error, schedule.slow)
-            if found is None and schedule.slow and error <= STALLED:
+            if found is None and schedule.slow and (error <= STALLED or peak(process.x) > FAR_OUT):
                 found = yield from suspicions.unbounded()
             if found is not None or suspicions.conflict:
                 return suspicions.least if suspicions.conflict else found
