@@ -14,6 +14,7 @@ from wellposed.labs.experiments import lab as lab
 from wellposed.results.result import Result as Result
 from wellposed.results.result import load_result as load_result
 from wellposed.solving import solve as solve
+from wellposed.solving import solve_each as solve_each
 from wellposed.studies.outcome import Study as Study
 from wellposed.studies.outcome import load_study as load_study
 from wellposed.studies.start import study as study

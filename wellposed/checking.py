@@ -83,11 +83,11 @@ def _nearest_on_the_path(form: Form, x: Array, own: Solution) -> Solution:
     """The default answer if x is that. Else Tikhonov's of the same norm, which falls as alpha rises."""
     if _near(form, x, own) or not own.parameter:
         return own
-    size, found = form.space.norm(x), [own]
+    size, found = form.penalty_norm(x), [own]
 
     def excess(decades: float) -> float:
         found.append(fit(form, (own.parameter or 0.0) * 10**decades, None, Budget()))
-        return 0.0 if found[-1].x is None or _near(form, x, found[-1]) else form.space.norm(found[-1].x) - size
+        return 0.0 if found[-1].x is None or _near(form, x, found[-1]) else form.penalty_norm(found[-1].x) - size
 
     way = np.sign(first := excess(0.0))
     beyond = next((way * far for far in (1, 2, 4, 8, 12) if first * excess(way * far) <= 0), None)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import regularized
 from modeling.core import inputs
@@ -15,6 +16,7 @@ from modeling.core.operators import matrix_free
 from modeling.errors import InputError
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.elliptic.discretization import EllipticModel
+from modeling.problems.equation import Equation
 from modeling.protocol.solver import Solver, State, Status, label
 from regularized.control.reduced_space import ReducedSpace
 from regularized.dual.solver import DualRegularization
@@ -33,6 +35,7 @@ FACTORIZATIONS = 50
 """How many of them a solve takes."""
 PATIENCE, AT_ONCE = 300.0, 1.0
 """The seconds that factoring may take where there is no time limit, and whatever the limit."""
+SMALL = 500
 UNFINISHED = (Status.LIMIT, Status.INACCURATE)
 
 
@@ -61,6 +64,21 @@ def solve(
             return run(problem, solver, time_limit, callback)
     guarded = Runs(require_problem(problem), named(solver), inputs.above_zero("time_limit", time_limit))
     return next(iter(guarded.results().values()))
+
+
+def solve_each(problem: Problem, data: Any, solver: Solver | None = None) -> list[Result]:
+    """The equation's result for each row of `data`, which takes the place of its own. It is factored once."""
+    if not isinstance(require_problem(problem), Equation):
+        raise InputError(f"solve_each takes an equation, such as wp.Fredholm, not a {type(problem).__name__}.")
+    assert isinstance(problem, Equation)
+    rows, count = inputs.array("data", data, imaginary=True), problem.samples
+    if rows.ndim < 2 or rows[:1].size != count * bool(len(rows)):
+        turn = " Transpose it." * (rows.ndim == 2 and len(rows) == count)
+        raise InputError(f"data has shape {rows.shape}, but needs a row of {count} values for each measurement.{turn}")
+    problems, solver = [problem.with_data(row.reshape(-1)) for row in rows], solver or default_solver(problem)
+    # On matrices this small, threads cost more than they save.
+    with threadpool_limits(1 if problem.form.size <= SMALL else None):
+        return [run(one, solver) for one in problems]
 
 
 def limit_per_run(time_limit: float | None) -> float:
@@ -104,10 +122,10 @@ def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Sol
     if form.convex and (form.explicit or form.lifted):
         solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.row_count > 0)]
     if (all_methods or not form.convex) and (form.fit or not matrix_free(form.matrix)):
-        solvers.append(Pyomo("highs" if form.quadratic and form.convex else _nonlinear_backend()))
+        solvers.append(Pyomo("highs" if form.fit or form.polishable else _nonlinear_backend()))
     solvers.append(own)
     program = form.convex and not form.fit and form.structure is None
-    if (all_methods or program) and not isinstance(own, regularized.Fejer):
+    if (all_methods or program) and form.penalty is None and not isinstance(own, regularized.Fejer):
         others: list[Solver] = (
             [DualRegularization(), regularized.SequentialKuhnTucker(), regularized.Fejer()] if form.convex else []
         )

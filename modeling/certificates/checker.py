@@ -29,6 +29,8 @@ def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     if x is None or not status.answered:
         return Verdict(Claim.NONE, x=x, multipliers=y)
     if form.fit:
+        if evidence.pilot is not None and form.measured.reweighted is not None:
+            form = form.measured.reweighted(evidence.pilot)
         if solution.regularized:
             own = Evidence(as_asked=True) if evidence is NO_EVIDENCE else evidence
             return equations.regularized(form, x, y, own)

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from modeling.certificates import programs
 from modeling.certificates.certificate import Check, Claim, passed, worst
+from modeling.certificates.penalized import solves_penalized
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import COSTS, NEAR, NOISE_MULTIPLE, PROOF, ROUNDING, Tolerances
 from modeling.certificates.verdict import Verdict
@@ -156,14 +157,20 @@ def _shortest(form: Form, verdict: Verdict, tolerances: Tolerances, deadline: fl
     rank = int((values > NULL * values[0]).sum())
     if rank == form.size or (rank and values[rank - 1] < CLEAR * values[0]):
         return verdict
-    # The gradient of |x|^2 must be a combination of the rows, but for what the bounds take up.
+    if form.penalty is not None and (form.penalty.absolute or ((x <= form.lower) | (x >= form.upper)).any()):
+        return replace(
+            verdict, unchecked="Other points fit as well, and whether this one's penalty is least was not tested."
+        )
+    # The gradient of the objective must be a combination of the rows, but for what the bounds take up.
     gradient, inside = form.objective.gradient(x), (x > form.lower) & (x < form.upper)
     normals = (entries / form.space.roots)[:, inside].T
     lengths = np.maximum(np.linalg.norm(normals, axis=0), 1e-300)
     aim = -(gradient / form.space.roots)[inside]
     y = la.lstsq(normals / lengths, aim, NULL, check_finite=False)[0] / lengths if inside.any() else 0 * form.rhs
     reduced = gradient + entries.T @ y
-    slope = norm(reduced * _movable(form, x, reduced) / form.space.roots) / (norm(gradient / form.space.roots) or 1.0)
+    rounding = 0.0 if form.penalty is None else PROOF * abs(form.objective.hessian(x)) @ np.abs(x)
+    slope = norm(reduced * _movable(form, x, reduced) / form.space.roots)
+    slope /= norm((np.abs(gradient) + rounding) / form.space.roots) or 1.0
     check = Check("a shorter solution", "", slope, 100 * tolerances.point)
     if not check.passed and not inside.all():
         fitted = replace(form.as_exact().shifted(form.violations(x)), goal=Goal.MINIMIZE)
@@ -179,7 +186,8 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
     residual = form.matrix @ x - form.rhs
     if evidence.regularization is not None:
         exact = x if evidence.witness is None else evidence.witness
-        checks += _solves_tikhonov(form, exact, form.matrix @ exact - form.rhs, evidence.regularization)
+        solves = _solves_tikhonov if form.penalty is None else solves_penalized
+        checks += solves(form, exact, form.matrix @ exact - form.rhs, evidence.regularization)
         if evidence.witness is not None:
             apart = form.space.norm(x - exact) / (form.space.norm(exact) or 1.0)
             checks.append(Check("distance from the regularized solution", "", apart, DISTANCE))

@@ -25,6 +25,10 @@ class Draw:
         disturbed = values.copy()
         if self.noise.level:
             disturbed[finite] = self._entries(values[finite])
+        elif self.noise.kind == "poisson":
+            disturbed = self.rng.poisson(np.maximum(values, 0.0)).astype(float)
+        elif self.noise.covariance is not None:
+            disturbed += self.noise.covariance.factor @ self.rng.standard_normal(len(values))
         elif self.noise.kind == "gaussian":
             disturbed += np.asarray(self.noise.sigma) * self.rng.standard_normal(len(values))
         else:

@@ -13,6 +13,7 @@ from modeling.core.error_bounds import ErrorBounds
 from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, Matrix, matrix_free, spectral_norm
+from modeling.core.penalties import Penalty
 from modeling.core.spaces import Space
 
 T = TypeVar("T")
@@ -23,7 +24,7 @@ class Goal(Enum):
     MAXIMIZE = auto()
     """The user's objective is the negative of the form's."""
     FIT = auto()
-    """An equation: the objective is |x|^2, and rows that cannot hold are met in the least-squares sense."""
+    """An equation: the objective is a penalty, and rows that cannot hold are met in the least-squares sense."""
 
 
 class Discretization:
@@ -45,6 +46,21 @@ class ExplicitStates(NamedTuple):
     """The form that this one was lifted from."""
     dynamics: slice
     """The rows that only define states. They carry no noise."""
+
+
+class Measured(NamedTuple):
+    """What is known of an equation beside its rows."""
+
+    shape: tuple[int, ...] = ()
+    """Of the grid that the unknowns lie on, if they do."""
+    fitted_terms: int = 0
+    """How many terms were taken out of the rows. Each costs a degree of freedom."""
+    offset: Array | None = None
+    """What a constant in the data would add to the right-hand side, unless the background takes that up."""
+    in_parts: bool = False
+    """The rows are real parts and then imaginary ones."""
+    reweighted: "Callable[[Array], Form] | None" = None
+    """For counts: the equation with the variances that a point predicts."""
 
 
 class OperatorWork:
@@ -89,12 +105,16 @@ class Form:
     """Where a local method should begin, if the user said."""
     uncorrected_rhs: Array | None = None
     """`rhs` before a correction moved it."""
+    penalty: Penalty | None = None
+    """An equation's objective, where that is not |x|^2."""
+    measured: Measured = Measured()
     work: OperatorWork = field(default_factory=OperatorWork)
 
     def replace(self, **changes: Any) -> "Form":
         """Another problem. What was derived from this one does not carry over."""
         states = self.states if isinstance(self.states, ExplicitStates) else None
-        return replace(self, **{"work": OperatorWork(), "states": states, "uncorrected_rhs": None, **changes})
+        fresh = {"work": OperatorWork(), "states": states, "uncorrected_rhs": None, "measured": Measured()}
+        return replace(self, **{**fresh, **changes})
 
     def on_the_same_matrix(self, **changes: Any) -> "Form":
         """With other sides or another objective. The work on the matrix carries over, and a lifted form does not."""
@@ -212,6 +232,9 @@ class Form:
     def stated_value(self, x: Array) -> float:
         """The objective with the user's sign."""
         return (-1 if self.maximize else 1) * self.objective.value(x) + 0.0
+
+    def penalty_norm(self, x: Array) -> float:
+        return self.space.norm(x) if self.penalty is None else self.penalty.norm(x)
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)

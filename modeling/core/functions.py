@@ -66,6 +66,23 @@ class Quadratic:
 
 
 @dataclass(frozen=True, eq=False)
+class AbsoluteSum:
+    """The sum of |matrix @ x|. Its gradient is a subgradient."""
+
+    matrix: Matrix
+    convex, smooth = True, False
+
+    def value(self, x: Array) -> float:
+        return float(np.abs(self.matrix @ x).sum())
+
+    def gradient(self, x: Array) -> Array:
+        return np.sign(self.matrix @ x) @ self.matrix
+
+    def hessian(self, x: Array) -> Matrix:
+        return sp.csr_array((len(x), len(x)))
+
+
+@dataclass(frozen=True, eq=False)
 class Ridged:
     """function + sum(ridge x^2) / 2."""
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
+from modeling.core.complex_rows import is_complex, stacked_parts
 from modeling.core.limits import BYTES_PER_ENTRY, BYTES_PER_UNKNOWN, require_memory
 from modeling.core.operators import Array, Matrix, check_adjoint
 from modeling.errors import InputError, unknown
@@ -28,8 +29,8 @@ def check_sparse_size(name: str, *shape: int) -> None:
     require_memory(what, BYTES_PER_UNKNOWN * sum(map(int, shape)), "Check the size that it declares")
 
 
-def array(name: str, given: Any, *, infinite: bool = False) -> Array:
-    """A real array of any shape, copied."""
+def array(name: str, given: Any, *, infinite: bool = False, imaginary: bool = False) -> Array:
+    """An array of any shape, copied. It must be real, unless `imaginary` parts are allowed."""
     if given is None:
         raise InputError(f"{name} is missing. Give it as numbers.")
     if np.ma.is_masked(given):
@@ -38,11 +39,12 @@ def array(name: str, given: Any, *, infinite: bool = False) -> Array:
         raw = np.asarray(given.toarray() if sp.issparse(given) else given)
         if raw.size > SMALL_ARRAY:
             check_dense_size(name, *raw.shape)
-        if np.iscomplexobj(raw):
+        kind = complex if np.iscomplexobj(raw) or (raw.dtype == object and np.iscomplexobj(raw.tolist())) else float
+        if kind is complex and not imaginary:
             raise InputError(f"{name} is complex. Give its real part, or stack real and imaginary parts as rows.")
         if raw.dtype.kind in "mM":
             raise InputError(f"{name} holds dates or durations. Convert them to numbers, such as seconds.")
-        values = np.array(raw, dtype=float, order="C")
+        values = np.array(raw, dtype=kind, order="C")
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError) as error:
@@ -60,9 +62,9 @@ def frozen(values: Array) -> Array:
     return values
 
 
-def vector(name: str, given: Any, size: int | None = None, per: str = "entry", *, infinite: bool = False) -> Array:
+def vector(name: str, given: Any, size: int | None = None, per: str = "entry", **allowed: bool) -> Array:
     """A vector, from a row, a column or a list. `per` says what each of `size` entries belongs to."""
-    values = array(name, given, infinite=infinite)
+    values = array(name, given, **allowed)
     if values.size == 0 and size != 0:
         raise InputError(f"{name} is empty. Give at least one number.")
     if sum(length > 1 for length in values.shape) > 1:
@@ -87,24 +89,25 @@ def positive(name: str, given: Any, size: int, per: str) -> Array:
     return values
 
 
-def sampled(name: str, given: Any, *grids: Array) -> Array:
+def sampled(name: str, given: Any, *grids: Array, imaginary: bool = False) -> Array:
     """A function's values on the grids' product, or those values as given."""
     shape = tuple(len(grid) for grid in grids)
     check_dense_size(name, *shape)
     if callable(given):
-        values = array(name, _evaluate(name, given, np.meshgrid(*grids, indexing="ij", sparse=True, copy=True)))
+        points = np.meshgrid(*grids, indexing="ij", sparse=True, copy=True)
+        values = array(name, evaluated(name, given, points), imaginary=imaginary)
         if values.ndim in (0, len(shape)) and all(got in (1, want) for got, want in zip(values.shape, shape)):
             return frozen(np.ascontiguousarray(np.broadcast_to(values, shape)))
     else:
-        values = array(name, given)
+        values = array(name, given, imaginary=imaginary)
         if values.ndim == 0:
-            return frozen(np.full(shape, float(values)))
+            return frozen(np.full(shape, values))
         if values.shape == shape or values.shape in ((math.prod(shape),), (math.prod(shape), 1)):
             return values.reshape(shape)
     raise InputError(f"{name} has shape {values.shape}, but its grid has shape {shape}.")
 
 
-def _evaluate(name: str, function: Callable[..., Any], points: Any) -> Any:
+def evaluated(name: str, function: Callable[..., Any], points: Any) -> Any:
     with np.errstate(all="ignore"):
         try:
             return function(*points)
@@ -118,22 +121,24 @@ def _evaluate(name: str, function: Callable[..., Any], points: Any) -> Any:
             raise InputError(f"{name} could not be evaluated on its grid: {error!r}") from error
 
 
-def matrix(name: str, given: Any, columns: int | None = None, *, operator: bool = True) -> Matrix:
+def matrix(
+    name: str, given: Any, columns: int | None = None, *, operator: bool = True, imaginary: bool = False
+) -> Matrix:
     """A dense, sparse or matrix-free operator, kept in the kind it came in."""
     checked: Matrix
     if sp.issparse(given):
         check_sparse_size(name, *given.shape)
         checked = sp.csr_array(given, copy=True)
         checked.sum_duplicates()
-        checked.data = array(name, checked.data).copy()
+        checked.data = array(name, checked.data, imaginary=imaginary).copy()
         checked.eliminate_zeros()
     elif hasattr(given, "matvec"):
         if not operator:
             raise InputError(f"{name} is a LinearOperator, but its entries are needed. Give a dense or sparse matrix.")
         checked = aslinearoperator(given)
-        check_adjoint(checked, name)
+        check_adjoint(stacked_parts(checked) if imaginary and is_complex(checked) else checked, name)
     else:
-        checked = array(name, given)
+        checked = array(name, given, imaginary=imaginary)
         if checked.ndim < 2 and columns and checked.size in (0, columns):
             checked = checked.reshape(-1, columns)
     if len(checked.shape) != 2:

@@ -78,6 +78,11 @@ class Space:
         return rows * self.roots if self.diagonal else rows @ self._triangle
 
 
+def logarithmic(nodes: Array) -> bool:
+    """Whether a rising grid's steps grow so much that it is best seen on a logarithmic scale."""
+    return bool(len(nodes) > 2 and nodes[0] > 0 and nodes[-1] - nodes[-2] > 20 * (nodes[1] - nodes[0]))
+
+
 def trapezoid_weights(nodes: Array) -> Array:
     if len(nodes) == 1:
         return np.ones(1)

@@ -27,7 +27,10 @@ TYPOGRAPHY = str.maketrans(
 class Parser:
     """Reads formulas in the given variables. `where` names the argument in errors."""
 
-    def __init__(self, variables: Sequence[str], *, sampled: bool = False, integrals: bool = False) -> None:
+    def __init__(
+        self, variables: Sequence[str], *, sampled: bool = False, integrals: bool = False, imaginary: bool = False
+    ) -> None:
+        self.imaginary = imaginary
         self.names: dict[str, Tree] = dict(CONSTANTS)
         self.names |= {unicodedata.normalize("NFKC", name): Variable(j) for j, name in enumerate(variables)}
         self.functions = [*FUNCTIONS, *(SAMPLED_ONLY if sampled else ()), *["integral"] * integrals]
@@ -69,6 +72,8 @@ class Parser:
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 return float(value) if abs(value) < 1e308 else math.inf
+            case ast.Constant(value=complex() as value) if self.imaginary:
+                return call("*", _finite(where, value.imag), self.names["j"])
             case ast.Name(id=name):
                 if name not in self.names:
                     raise unknown(f"{where}, name", name, self.names)
@@ -156,9 +161,9 @@ def labelled(constraints: Any) -> dict[str, Any]:
     return named
 
 
-def as_function(where: str, given: Any, *variables: str) -> Any:
-    """A formula in a string as a function of arrays. Anything else comes back as it is."""
+def as_function(where: str, given: Any, *variables: str, imaginary: bool = False) -> Any:
+    """A formula in a string as a function of arrays; anything else as it is. With `imaginary`, j is that unit."""
     if not isinstance(given, str):
         return given
-    tree = Parser(variables, sampled=True).expression(where, given)
-    return lambda *points: np.asarray(evaluate(tree, points), dtype=float)
+    tree = Parser((*variables, *["j"] * imaginary), sampled=True, imaginary=imaginary).expression(where, given)
+    return lambda *points: 1.0 * np.asarray(evaluate(tree, (*points, 1j)))

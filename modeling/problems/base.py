@@ -38,6 +38,12 @@ class Layout:
     turned: Array | None = None
     """Marks the rows that their source wrote with >=."""
     blocks: dict[str, Block] = field(default_factory=dict)
+    grids: tuple[Array, ...] | None = None
+    """The nodes along the two axes of a field."""
+    weights: Array | None = None
+    """Times x, the amount at each node."""
+    captions: tuple[str, ...] | None = None
+    """For each axis, what its x and its s are."""
 
     def labels(self, size: int) -> list[str]:
         return list(self.names or (f"x[{j}]" for j in range(size)))
@@ -89,6 +95,10 @@ class Problem(ABC):
         """Doubts about the declaration itself, which every result of it repeats."""
         return []
 
+    def doubts(self, x: Array, deviation: float) -> list[str]:
+        """Doubts about a regularized answer, given the noise in one weighted sample."""
+        return []
+
     def describe(self, x: Array, multipliers: Array | None) -> dict[str, Any]:
         """What else a result should carry, such as a state or an adjoint."""
         return {}
@@ -97,7 +107,7 @@ class Problem(ABC):
         """The same class with disturbed data, carrying that noise and the same truth."""
         if noise is None:
             raise InputError("noise is missing. Give one, such as wp.Noise.relative(1e-3).")
-        _check_noise(noise, self.form.row_count)
+        noise = self._checked_noise(noise, self.form.row_count)
         try:
             rng = np.random.default_rng(seed)
         except (TypeError, ValueError):
@@ -137,11 +147,19 @@ class Problem(ABC):
     def _finish(self, size: int, rows: int) -> None:
         """Check the arguments that all classes take."""
         if self.noise is not None:
-            _check_noise(self.noise, rows)
+            self._set(noise=self._checked_noise(self.noise, rows))
         if self.truth is not None:
             self._set(truth=self._point("truth", self.truth, size))
         if self.name is not None:
             self._set(name=str(self.name))
+
+    def _checked_noise(self, noise: Any, rows: int) -> Noise:
+        if not isinstance(noise, Noise):
+            raise InputError(f"noise must be a Noise, such as wp.Noise.relative(1e-3), not {noise!r}.")
+        if noise.of_measurements:
+            raise InputError(f"noise: {noise} is for the data of an equation, not for a {type(self).__name__}.")
+        noise.require_rows(rows)
+        return noise
 
     def _set(self, **values: Any) -> None:
         self.__dict__.update(values)
@@ -167,7 +185,7 @@ class Problem(ABC):
 
     def __repr__(self) -> str:
         title = f"{self.name!r}, " if self.name else ""
-        noise = self.form.noise or "noise unknown"
+        noise = self.noise or self.form.noise or "noise unknown"
         return f"{type(self).__name__}({title}{self.form.size} unknowns, {self.form.row_count} rows, {noise})"
 
 
@@ -177,10 +195,3 @@ def require_problem(problem: object) -> Problem:
             f"problem must be a wellposed problem, such as wp.LinearSystem(A, b), not {type(problem).__name__}."
         )
     return problem
-
-
-def _check_noise(noise: object, rows: int) -> None:
-    if not isinstance(noise, Noise):
-        raise InputError(f"noise must be a Noise, such as wp.Noise.relative(1e-3), not {noise!r}.")
-    if isinstance(noise.sigma, tuple) and len(noise.sigma) != rows:
-        raise InputError(f"noise has {len(noise.sigma)} values of sigma, but needs one number or {rows}: one per row.")

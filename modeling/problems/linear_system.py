@@ -9,7 +9,7 @@ import numpy as np
 from modeling.core import inputs
 from modeling.core.draws import Draw
 from modeling.core.noise import Noise
-from modeling.core.operators import matrix_free
+from modeling.core.operators import Array, matrix_free
 from modeling.core.spaces import Space
 from modeling.errors import InputError
 from modeling.problems.equation import Equation, Operator
@@ -17,9 +17,10 @@ from modeling.problems.equation import Equation, Operator
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearSystem(Equation):
-    """The least-squares solution of A x = b that has the least norm, within the bounds.
+    """The least-squares solution of A x = b that has the least penalty, within the bounds.
 
-    A is dense, sparse or a LinearOperator. `shape=(rows, columns)` says that x is an image.
+    A is dense, sparse or a LinearOperator; it and b may be complex, but x is real.
+    `shape=(rows, columns)` says that x is an image.
     """
 
     A: Any
@@ -28,9 +29,9 @@ class LinearSystem(Equation):
     shape: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
-        A = inputs.matrix("A", self.A)
+        A = inputs.matrix("A", self.A, imaginary=True)
         rows, columns = A.shape
-        self._set(A=A, b=inputs.vector("b", self.b, rows, "row of A"))
+        self._set(A=A, b=inputs.vector("b", self.b, rows, "row of A", imaginary=True))
         if self.shape is not None:
             shape = tuple(inputs.count("shape", length) for length in inputs.vector("shape", self.shape, 2, "axis"))
             if math.prod(shape) != columns:
@@ -41,9 +42,21 @@ class LinearSystem(Equation):
     def _labels(self) -> dict[str, Any]:
         return {"shape": self.shape}
 
+    def _abscissae(self) -> tuple[Array, ...]:
+        """The rows' numbers; or the pixels', if the data are an image like x."""
+        shape = self.shape if self.shape and len(self.b) == math.prod(self.shape) else (len(self.b),)
+        return tuple(np.indices(shape, float).reshape(len(shape), -1))
+
+    def _coordinates(self) -> tuple[Array, ...]:
+        return tuple(np.arange(float(length)) for length in self.shape or self.A.shape[1:])
+
+    def _with_rhs(self, rhs: Array) -> dict[str, Any]:
+        return {"b": self._as_given(rhs), "_rhs": rhs}
+
     def study_noise(self, level: float) -> Noise:
         return Noise.relative(rhs=level, operator=0 if matrix_free(self.A) else level)
 
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         rhs, operator = self._disturbed_parts(draw)
-        return {"A": operator.matrix, "b": rhs, "_rhs": rhs, "_operator": operator}
+        A = self.A if operator is self._operator else self._as_given(operator.matrix)
+        return self._with_rhs(rhs) | {"A": A, "_operator": operator}

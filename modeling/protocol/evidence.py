@@ -16,6 +16,8 @@ class Regularization:
     rho: float = 0.0
     shift: Array | None = None
     """For an equation: what was added to its right-hand side first."""
+    subgradient: Array | None = None
+    """For an equation's absolute penalty: the slope of each of its terms, between -1 and 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Evidence:
     """Multipliers that prove the rows to conflict. For a least correction they are the shift times its weights."""
     witness: Array | None = None
     """A second point: where the conflict is least, where the ray starts, or the regularized solution that x is near."""
+    pilot: Array | None = None
+    """For counts: the point whose predictions were taken as their variances."""
     least_absolute: bool = False
     """The correction is least in the weighted sum of absolute changes, not of their squares."""
 

@@ -150,6 +150,7 @@ def require_convex(form: Form) -> None:
 
 
 def require_smooth(form: Form) -> None:
+    require(form.penalty is None, "it takes penalty='size' only; the default method takes every penalty")
     require(form.smooth, "abs has a corner; bound its argument by a new variable from both sides, or use Cvxpy")
 
 

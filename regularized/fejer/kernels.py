@@ -1,20 +1,12 @@
 """The compiled loops, for linear rows in CSR form. `rows` is (indptr, indices, data, lower, upper, weights)."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 
 from modeling.core.operators import Array
-
-
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:  # There is no folder to write the cache to.
-        return numba.njit(nogil=True, **options)(function)
+from regularized.engines.compiled import compiled
 
 
 @compiled

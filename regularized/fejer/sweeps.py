@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from modeling.core.operators import Array, Matrix, matrix_free
+from regularized.engines.compiled import compiled as with_options
 from regularized.engines.saddle.problem import Saddle
-from regularized.fejer import kernels
 from regularized.fejer.step import csr_parts
 
 NOW, START, MAPPED, REFLECTED, STEP, ADDED, LOWER, UPPER, GIVE, CAP, SHRINK, CENTRE = range(12)
@@ -27,7 +27,7 @@ VECTOR_COST, CALL_COST = 6, 50_000
 """In multiplications: the work on one entry of a table, and the least that calling an operator twice takes."""
 
 # Without a care for NaN, min and max need no branch.
-compiled = partial(kernels.compiled, fastmath={"nnan", "nsz"})
+compiled = partial(with_options, fastmath={"nnan", "nsz"})
 
 
 @compiled

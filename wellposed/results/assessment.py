@@ -18,6 +18,7 @@ from modeling.core.form import Form
 from modeling.core.operators import Array, norm
 from modeling.errors import InputError, OutOfTime, Unsupported
 from modeling.problems.base import Problem, require_problem
+from modeling.problems.equation import Equation
 from modeling.protocol.solver import Budget, Solution, Solver, State, Status, label
 from wellposed.results.record import changed_rows
 from wellposed.results.result import Result
@@ -112,7 +113,7 @@ def result_of(
     certificate = verdict.certificate.named(lambda place: _name(problem, place))
     x, measured = verdict.x, {}
     if x is not None:
-        measured = _measure(problem, x, verdict.multipliers)
+        measured = _measure(problem, x, verdict.multipliers, solution.evidence.pilot)
     if status.answered and x is None:
         status, message = Status.FAILED, "The solver claimed an answer but gave no finite point."
     elif verdict.checks and not verdict.holds:
@@ -135,6 +136,8 @@ def result_of(
         warnings.append(f"{verdict.unchecked} Compare with another solver.")
     if status.answered and not form.exact and not form.fit:
         warnings += _sensitivity(form, verdict, solution.uncertainty)
+    if status.answered and x is not None and solution.evidence.noise_radius and verdict.claim is Claim.REGULARIZED:
+        warnings += problem.doubts(x, solution.evidence.noise_radius / np.sqrt(form.row_count))
     details = {**solution.details, **verdict.details, **measured.pop("details", {})}
     return Result(
         status=status,
@@ -217,12 +220,14 @@ FAULTS = {
 }
 
 
-def _measure(problem: Problem, x: Array, y: Array | None) -> dict:
+def _measure(problem: Problem, x: Array, y: Array | None, pilot: Array | None) -> dict:
     form, order = problem.form, problem.row_order
-    values = form.rows(x)
-    excess = correction = form.excess(values)
-    if not form.fit:
+    if isinstance(problem, Equation):
+        residuals, details = problem.residuals(x, pilot)
+        excess = correction = residuals
+    else:
         point = Point(form, x, Tolerances.proof())
+        residuals, details, excess = point.values - form.rhs, {}, point.excess
         of_the_side = np.where(point.sides == 0, np.inf, POINT * np.abs(point.sides))
         correction = np.where(
             point.violation > np.clip(of_the_side, ROUNDING * point.terms, PROOF * point.terms), excess, 0.0
@@ -232,9 +237,9 @@ def _measure(problem: Problem, x: Array, y: Array | None) -> dict:
         "violation": norm(excess),
         "error": None if problem.truth is None else problem.error(x),
         "multipliers": None if y is None else y[order] + 0.0,
-        "residuals": (values - form.rhs)[order],
+        "residuals": residuals[order],
         "correction": correction[order],
-        "details": dict(problem.describe(x, y)),
+        "details": {**problem.describe(x, y), **details},
     }
 
 

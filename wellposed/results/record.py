@@ -15,6 +15,7 @@ from modeling.problems.base import Layout, Problem
 from modeling.problems.linear_program import MatrixProgram
 from modeling.protocol.solver import Status
 from wellposed.results.corrected import with_room
+from wellposed.results.peaks import peaks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,6 +99,12 @@ class Record:
         if self.certificate is None:  # Such a file holds each row's rounding too, and not the terms to judge it by.
             rows = rows[np.abs(self.correction[rows]) > UNJUDGED * peak(self.correction)]
         return _frame({"name": [names[i] for i in rows], "change": self.layout.as_written(self.correction)[rows]})
+
+    def peaks(self) -> pd.DataFrame:
+        """The solution's peaks, the largest amount first: `position`, `amount`, and the full `width` at half height."""
+        if self.x is None:
+            raise InputError(f"The result is {self.status}, so it has no peaks. {self.message}")
+        return _frame(peaks(self.layout, self.x))
 
     def value(self, variable: Any) -> Any:
         """The answer for one of the user's own variables, given as itself or by name, in that variable's shape."""

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from modeling.core.operators import Array
 from wellposed.files.text import Location, write_text
 from wellposed.results import saving
+from wellposed.results.error_bars import ErrorBars
 from wellposed.results.record import Record
 
 if TYPE_CHECKING:
@@ -17,6 +21,18 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Record):
     """A checked answer, in the user's units. Entries of `details` can also be read as attributes."""
+
+    @cached_property
+    def _error_bars(self) -> ErrorBars:
+        return ErrorBars(self)
+
+    def band(self, level: float = 0.95) -> tuple[Array, Array]:
+        """(low, high) for each unknown of an equation. They allow for noise, regularizing and bounds."""
+        return self._error_bars.band(level)
+
+    def interval(self, function: Callable[[Array], Any], level: float = 0.95) -> tuple[float, float]:
+        """(low, high) for a number that is computed from x, such as np.sum."""
+        return self._error_bars.interval(function, level)
 
     def save(self, path: Location) -> Path:
         """Write .json (everything; `load_result` reads it), .csv (the point) or .mps (the corrected program)."""

@@ -26,7 +26,9 @@ def layout_record(layout: Layout) -> dict[str, Any]:
 
 def layout_from(record: dict[str, Any]) -> Layout:
     parts: dict[str, Any] = {name: record[name] and tuple(record[name]) for name in ("names", "row_names", "shape")}
-    parts |= {name: floats(record[name]) for name in ("grid", "truth")}
+    parts |= {name: floats(record.get(name)) for name in ("grid", "truth", "weights")}
+    parts["grids"] = record.get("grids") and tuple(map(floats, record["grids"]))
+    parts["captions"] = record.get("captions") and tuple(record["captions"])
     blocks = {
         name: Block(np.array(at, dtype=int), keys and [tuple(key) if isinstance(key, list) else key for key in keys])
         for name, (at, keys) in record["blocks"].items()

@@ -1,6 +1,6 @@
 """The heat equation, backwards."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,11 @@ import scipy.sparse as sp
 
 from modeling.core import inputs
 from modeling.core.draws import Draw
-from modeling.core.form import EliminatedStates, Form
-from modeling.core.lifting import lift
 from modeling.core.operators import Array, Matrix, operator, spectral_norm
 from modeling.core.spaces import Space, trapezoid_weights
 from modeling.errors import InputError, unknown
 from modeling.formulas.parser import as_function
-from modeling.problems.equation import Equation, Operator
+from modeling.problems.equation import Equation, Operator, Statement
 from modeling.problems.heat.discretization import HeatModel
 
 UNKNOWNS = ("initial", "source", "both")
@@ -108,27 +106,40 @@ class InverseHeat(Equation):
 
     def _labels(self) -> dict[str, Any]:
         shape = (self._model.steps, self._model.nodes) if self.unknown == "source" else None
-        return {"grid": self.grid, "shape": shape}
+        weights = trapezoid_weights(self.grid) if self.unknown == "initial" else None
+        return {"grid": self.grid, "shape": shape, "weights": weights, "captions": ("x", "x")}
 
-    def _lower(self) -> Form:
-        form = super()._lower()
+    def _abscissae(self) -> tuple[Array, ...]:
+        return (self.grid,)
+
+    def _coordinates(self) -> tuple[Array, ...]:
+        return {"initial": (self.grid,), "source": (np.arange(float(self._model.steps)), self.grid)}.get(
+            self.unknown, ()
+        )
+
+    def _measurements(self) -> Array:
+        return self.final
+
+    def _with_rhs(self, rhs: Array) -> dict[str, Any]:
+        return {"final": rhs + self._known, "_rhs": rhs}
+
+    def _statement(self) -> Statement | None:
         if self.unknown == "initial":
-            return form
+            return super()._statement()
         model, both, coefficient = self._model, self.unknown == "both", self._coefficient
 
-        def lifted() -> Form:
+        def stated() -> tuple[Matrix, Matrix]:
             start, forcing, states = model.equations()
             forcing = forcing @ sp.diags_array(coefficient.ravel())
             dynamics = sp.hstack([-start, -forcing, states] if both else [-forcing, states])
-            last = sp.eye_array(model.nodes, dynamics.shape[1], k=dynamics.shape[1] - model.nodes)
-            return lift(form, last, dynamics, np.zeros(dynamics.shape[0]))
+            return sp.eye_array(model.nodes, dynamics.shape[1], k=dynamics.shape[1] - model.nodes), dynamics
 
-        return replace(form, states=EliminatedStates(lifted))
+        return stated
 
     def _disturb(self, draw: Draw) -> dict[str, Any]:
-        if self.unknown == "initial":
+        if self.unknown == "initial" and draw.noise.kind != "poisson":
             rhs, changed = self._disturbed_parts(draw)
-            return {"final": rhs + self._known, "_rhs": rhs, "_operator": changed}
+            return self._with_rhs(rhs) | {"_operator": changed}
         final = draw.rhs(self.final, self._operator.data_weights)
         changes: dict[str, Any] = {"final": final, "_rhs": final - self._known}
         if draw.noise.operator or draw.noise.level:

@@ -5,20 +5,35 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
+from scipy.optimize import nnls
 
-from modeling.core.operators import EPS, Array, norm
+from modeling.core.operators import EPS, Array, norm, peak, scaled, spectral_norm
 from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Status
 from regularized.engines.accelerated import accelerated_steps
+from regularized.engines.equations import conic
+from regularized.engines.equations.dual_newton import nearly_optimal
 from regularized.engines.equations.factors import Factors, complete_factors, svd
 from regularized.engines.equations.paths import Measures, Path, filter_factors
+from regularized.engines.equations.seminorm import StandardForm
 
 CONTINUATION = 30.0
 GRADIENT_STEPS = 100_000
+DENSE_PENALTY = 300
+"""Unknowns, up to which an active set can afford a penalty's matrix in dense form."""
+RIDGE = 1e-7
+"""Of the penalty's largest entry: what holds a direction that neither it nor the data see."""
+SQUARABLE = 1e-14
+"""Times |A|^2. Below this alpha, only QR on each face keeps the penalty from drowning in rounding."""
+COMPILED = 300
+"""Unknowns, up to which SciPy's compiled method, which starts cold, outruns the warm one here."""
 
 
 def bounded(path: Path) -> "BoundedPath":
-    factors = complete_factors(path.form)
+    form = path.form
+    if form.penalty is not None and form.size > DENSE_PENALTY:
+        return ConicPath(path) if conic.cost(form) <= conic.AT_NEED else GradientPath(path)
+    factors = complete_factors(form)
     return GradientPath(path) if factors is None else ActiveSetPath(path, factors)
 
 
@@ -27,15 +42,25 @@ class BoundedPath(Path, ABC):
 
     def __init__(self, free: Path) -> None:
         super().__init__(free.form, free.rhs, free.spectrum, free.budget)
-        self.free = free
+        self._free = free
         self._solved: dict[float, Array] = {}
+
+    @property
+    def free(self) -> Path:
+        return self._free
+
+    @property
+    def standard(self) -> Path:
+        return self._free.standard
 
     @abstractmethod
     def _solve(self, alpha: float, start: Array) -> Array: ...
 
-    @abstractmethod
     def _sensitivity(self, alpha: float, x: Array) -> tuple[float, float, float]:
-        """The drift and the two traces, with the variables at their bounds held there."""
+        """The drift and the two traces. Those are the free path's, shared out over the variables off their bounds."""
+        share, free = self._inside(x).mean(), self.free.measures(np.array([alpha]))
+        drift = self.form.penalty_norm(self.point(1.5 * alpha) - x) / np.log(1.5)
+        return drift, share * free.trace[0], share * free.trace_of_square[0]
 
     def point(self, alpha: float) -> Array:
         if alpha not in self._solved:
@@ -50,7 +75,7 @@ class BoundedPath(Path, ABC):
         rows = []
         for alpha in alphas[::-1]:
             x = self.point(alpha)
-            rows.append((norm(self.residual(alpha)), self.form.space.norm(x), *self._sensitivity(alpha, x)))
+            rows.append((norm(self.residual(alpha)), self.form.penalty_norm(x), *self._sensitivity(alpha, x)))
         return Measures(*np.array(rows[::-1]).T)
 
     def _inside(self, x: Array) -> Array:
@@ -64,17 +89,47 @@ class ActiveSetPath(BoundedPath):
         super().__init__(free)
         self.matrix = self.form.space.restore(factors.values[:, None] * factors.right)
         self.data = factors.left.T @ self.rhs
+        self._plain = self.form.penalty is None and self.form.space.diagonal
 
     @cached_property
     def _metric(self) -> Array:
-        return self.form.space.restore(np.eye(self.form.size))
+        """R, where the penalty is |R x|^2."""
+        if self.form.penalty is None:
+            return self.form.space.restore(np.eye(self.form.size))
+        matrix = self.form.penalty.matrix
+        return np.vstack([matrix.toarray(), RIDGE * peak(matrix.data) * StandardForm.of(self.form).unseen.T])
+
+    def point(self, alpha: float) -> Array:
+        if alpha not in self._solved and (x := self._by_nnls(alpha)) is not None:
+            self._solved[alpha] = x
+        return super().point(alpha)
 
     def _start(self, alpha: float) -> Array:
+        form, roots = self.form, self.form.space.roots
+        if self._plain and form.size > max(COMPILED, 2 * len(self.data)) and alpha > SQUARABLE * self.spectrum.top**2:
+            box = roots * form.lower, roots * form.upper
+            z = nearly_optimal(self.matrix / roots, self.data, alpha, box, self.budget)
+            return np.where(z <= box[0], form.lower, np.where(z >= box[1], form.upper, z / roots))
         # The active set moves little between neighbouring alphas, so walk down to a small one.
         nearest = min((known for known in self._solved if known > alpha), default=1e-2 * self.spectrum.top**2)
         if nearest > CONTINUATION * alpha * 1.001:
             return self.point(CONTINUATION * alpha)
         return super()._start(alpha)
+
+    def _by_nnls(self, alpha: float) -> Array | None:
+        """Lawson and Hanson's method, where each unknown has a lower bound and no other."""
+        form = self.form
+        if form.size > COMPILED or not (np.isfinite(form.lower).all() and np.isinf(form.upper).all()):
+            return None
+        if alpha < SQUARABLE * self.spectrum.top**2:
+            return None
+        stacked = np.vstack([self.matrix, np.sqrt(alpha) * self._metric])
+        data = np.append(self.data, np.zeros(len(self._metric))) - stacked @ form.lower
+        size, length = peak(stacked), norm(data) or 1.0
+        try:
+            return form.lower + nnls(stacked / size, data / length, maxiter=10 * form.size)[0] * (length / size)
+        except (RuntimeError, ValueError, la.LinAlgError):
+            return None
 
     def _solve(self, alpha: float, start: Array) -> Array:
         form, x = self.form, start
@@ -86,8 +141,8 @@ class ActiveSetPath(BoundedPath):
                 x, free = self._search(alpha, x, target, free)
                 continue
             x, value = target, self._value(alpha, target)
-            residual, factor = self.matrix @ x - self.data, form.space.factor
-            gradient = self.matrix.T @ residual + alpha * (factor.T @ (factor @ x))
+            bend = form.space.weights * x if self._plain else self._metric.T @ (self._metric @ x)
+            gradient = self.matrix.T @ (self.matrix @ x - self.data) + alpha * bend
             rounding = 4 * EPS * norm(self.data) * self._column_norms
             leaving = ~free & np.where(x <= form.lower, gradient < -rounding, gradient > rounding)
             leaving &= form.lower < form.upper
@@ -102,14 +157,14 @@ class ActiveSetPath(BoundedPath):
         return np.linalg.norm(self.matrix, axis=0)
 
     def _value(self, alpha: float, x: Array) -> float:
-        return norm(self.matrix @ x - self.data) ** 2 + alpha * self.form.space.norm(x) ** 2
+        return norm(self.matrix @ x - self.data) ** 2 + alpha * self.form.penalty_norm(x) ** 2
 
     def _face_minimizer(self, alpha: float, x: Array, free: Array) -> Array:
         target = np.where(free, 0.0, x)
         if not free.any() or not len(self.data):
             return target
         data, space = self.data - self.matrix @ target, self.form.space
-        if space.diagonal:
+        if self._plain:
             target[free] = _ridge(self.matrix[:, free] / space.roots[free], data, alpha) / space.roots[free]
         else:
             stacked = np.vstack([self.matrix[:, free], np.sqrt(alpha) * self._metric[:, free]])
@@ -127,6 +182,9 @@ class ActiveSetPath(BoundedPath):
         return points[best], free & (reach > steps[best])
 
     def _sensitivity(self, alpha: float, x: Array) -> tuple[float, float, float]:
+        """With the variables at their bounds held there."""
+        if self.form.penalty is not None:
+            return super()._sensitivity(alpha, x)
         free, space = self._inside(x), self.form.space
         if not free.any() or not len(self.data):
             return 0.0, 0.0, 0.0
@@ -157,6 +215,16 @@ def _least_squares(matrix: Array, data: Array) -> Array:
     return la.solve_triangular(triangle, rotated, check_finite=False)
 
 
+class ConicPath(BoundedPath):
+    """For a penalty on many unknowns, whose operator has a low rank or a narrow band."""
+
+    points_per_decade = 1
+
+    def _solve(self, alpha: float, start: Array) -> Array:
+        x, _, self.converged, _ = conic.solved(self.form, self.rhs, alpha, start, self.budget)
+        return x
+
+
 class GradientPath(BoundedPath):
     """Accelerated projected gradient, for operators too large to factor."""
 
@@ -166,19 +234,22 @@ class GradientPath(BoundedPath):
         form, roots = self.form, self.form.space.roots
         matrix, lower, upper = form.standard, roots * form.lower, roots * form.upper
         floor = 1e-12 * norm(matrix.T @ self.rhs)
+        factor = (
+            None
+            if form.penalty is None
+            else scaled(form.penalty.matrix, np.ones(form.penalty.matrix.shape[0]), 1 / roots)
+        )
+
+        def force(z: Array) -> Array:
+            return alpha * (z if factor is None else (factor @ z) @ factor)
+
         steps = accelerated_steps(
-            gradient=lambda z: matrix.T @ (matrix @ z - self.rhs) + alpha * z,
+            gradient=lambda z: matrix.T @ (matrix @ z - self.rhs) + force(z),
             project=lambda z: np.clip(z, lower, upper),
             start=roots * start,
-            lipschitz=1.02 * form.operator_norm**2 + alpha,
-            small=lambda z, slope: slope <= max(1e-6 * alpha * norm(z), floor),
+            lipschitz=1.02 * (form.operator_norm**2 + alpha * (1.0 if factor is None else spectral_norm(factor) ** 2)),
+            small=lambda z, slope: slope <= max((1e-6 if factor is None else 1e-4) * norm(force(z)), floor),
         )
         found = iterate(steps, self.budget, GRADIENT_STEPS)
         self.converged = found.status is Status.SOLVED
         return start if found.x is None else form.clip(found.x / roots)
-
-    def _sensitivity(self, alpha: float, x: Array) -> tuple[float, float, float]:
-        # The traces are the free path's, shared out over the variables that are off their bounds.
-        share, free = self._inside(x).mean(), self.free.measures(np.array([alpha]))
-        drift = self.form.space.norm(self.point(1.5 * alpha) - x) / np.log(1.5)
-        return drift, share * free.trace[0], share * free.trace_of_square[0]

@@ -7,11 +7,16 @@ from modeling.core.operators import Array
 from modeling.protocol.solver import Budget
 from regularized.engines.equations.factors import complete_factors
 from regularized.engines.equations.paths import damped_least_squares
+from regularized.engines.equations.seminorm import StandardForm
 from regularized.engines.equations.units import by_even_rows, even_columns
 
 
 def normal_solution(form: Form, rhs: Array, budget: Budget) -> tuple[Array, Array | None, bool]:
     """The point without regard to bounds, its multipliers where known, and whether the solve converged."""
+    if form.penalty is not None:
+        reduced = StandardForm.of(form).reduced(form, rhs)
+        z, _, converged = normal_solution(reduced, reduced.rhs, budget)
+        return StandardForm.of(form).point(z, rhs), None, converged
     factors = complete_factors(form)
     if factors is None:
         z, _, converged = damped_least_squares(form, rhs, 0.0, budget)

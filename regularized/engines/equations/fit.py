@@ -10,15 +10,20 @@ from modeling.core.noise import Noise
 from modeling.core.operators import Array, norm
 from modeling.protocol.evidence import Evidence, Regularization
 from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.equations import absolute, residuals
 from regularized.engines.equations.bounded import BoundedPath, bounded
-from regularized.engines.equations.evidence import posterior
+from regularized.engines.equations.choice import choose, nothing_to_fit
+from regularized.engines.equations.evidence import posterior, tests_correlation
 from regularized.engines.equations.exact import normal_solution
 from regularized.engines.equations.factors import complete_factors
 from regularized.engines.equations.paths import Path, paths
-from regularized.engines.equations.rules import RULES, Choice, Rule, evidence, generalized_discrepancy
+from regularized.engines.equations.rules import RULES, Choice, evidence, generalized_discrepancy
+from regularized.engines.equations.seminorm import with_penalty, without_bounds
 from regularized.engines.equations.units import misled_by_units, row_by_row, within_bounds
 
 FULL_RANK_TEST = 3000
+REWEIGHTINGS = 2
+"""A count is a biased estimate of its own variance. So many rounds bring the variances to rest at the fit's."""
 MILD = 1e5
 MAY_BE_EXACT = (
     "These rows can all be met exactly, and the noise was only inferred from how the data fade. "
@@ -29,24 +34,44 @@ VANISHING = 1e-20
 
 
 def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
-    """Minimize |A x - b|^2 + alpha |x|^2 over the box. Without `alpha` a rule chooses it."""
+    """Minimize |A x - b|^2 + alpha times the penalty over the box. Without `alpha` a rule chooses it."""
+    reweighted, pilot = form.measured.reweighted, None
+    for _ in range(REWEIGHTINGS if reweighted else 0):
+        assert reweighted is not None
+        pilot = _at_its_weights(form, alpha, rule, budget).x
+        form = form if pilot is None else reweighted(pilot)
+    return _at_its_weights(form, alpha, rule, budget).with_evidence(pilot=pilot)
+
+
+def _at_its_weights(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
+    if form.penalty is not None and form.errors.operator and alpha is None:
+        # A penalty does not measure the size of x, which is what an error in the operator acts on.
+        plain = _quadratic(with_penalty(form, None), None, None, budget).x
+        assert plain is not None
+        form = replace(form, noise=Noise.absolute(form.errors.radius(plain)))
+    if form.penalty is not None and form.penalty.absolute:
+        return absolute.fit(form, alpha, rule, budget)
+    return _quadratic(form, alpha, rule, budget)
+
+
+def _quadratic(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
     rhs = np.sqrt(form.weights) * form.rhs
     if alpha is None and rule is None and form.noise is not None and not (form.errors.rhs or form.errors.operator):
         alpha = 0.0
     if alpha == 0:
         return _unregularized(form, rhs, budget)
-    if not (form.standard.T @ rhs).any() and alpha is None:
+    if nothing_to_fit(form, rhs) and alpha is None:
         return _unregularized(form, rhs, budget)
     if alpha is not None:
         given = Choice(alpha, "given")
-        path, choice = _choose(form, rhs, lambda path: given, budget, spectral=True)
+        path, choice = choose(form, rhs, lambda path: given, budget, spectral=True)
     elif rule is None and form.errors.operator and (lumped := _as_noise_in_the_data(form, rhs, budget)):
-        path, choice = _choose(lumped, rhs, evidence, budget, spectral=True)
+        path, choice = choose(lumped, rhs, evidence, budget, spectral=True)
     elif rule == "generalized-discrepancy" or (rule is None and form.errors.operator):
         path, choice = _with_inexact_operator(form, rhs, budget)
     else:
         chooser = RULES[rule or "evidence"]
-        path, choice = _choose(form, rhs, chooser, budget, spectral=chooser is evidence)
+        path, choice = choose(form, rhs, chooser, budget, spectral=chooser is evidence)
     chosen = alpha is None and rule is None and choice.alpha > 0
     if chosen and (x := row_by_row(form, path, choice.alpha)) is not None:
         message = "The rows or columns are in different units, and determine x well. Every row is met"
@@ -60,41 +85,20 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
     return _solution(form, path, choice)
 
 
-def _choose(form: Form, rhs: Array, rule: Rule, budget: Budget, spectral: bool = False) -> tuple[Path, Choice]:
-    """Refine the path until it is known where the rule lands. A `spectral` rule needs no solves inside the box."""
-    for path in paths(form, rhs, budget, partial=spectral):
-        choice = rule(path)
-        fitted = path.spectrum.outside <= 1e-8 * norm(rhs)
-        if path.resolves(choice.alpha if spectral else choice.alpha / 10) if choice.alpha else fitted:
-            break
-    else:
-        if choice.rule != "given" and not path.resolves(choice.alpha):
-            least = next(alpha for alpha in (*path.alphas, np.inf) if path.resolves(alpha))
-            if choice.alpha and np.isfinite(least):
-                note = "The rule asked for a smaller alpha than the Krylov steps resolve; the least they do was used."
-                choice = replace(choice, alpha=least, note=note)
-    if form.bounded and not spectral:
-        path = bounded(path)
-        choice = rule(path)
-    return path, choice
-
-
 def _as_noise_in_the_data(form: Form, rhs: Array, budget: Budget) -> Form | None:
     """An error well below the least singular value cannot have changed the rank, and acts as an error in b would."""
     if min(form.matrix.shape) > FULL_RANK_TEST or (factors := complete_factors(form)) is None:
         return None
     if len(factors.values) < min(form.matrix.shape) or factors.values[-1] <= 3 * form.errors.operator:
         return None
-    _, choice = _choose(
-        replace(form, lower=form.lower - np.inf, upper=form.upper + np.inf), rhs, generalized_discrepancy, budget
-    )
+    _, choice = choose(without_bounds(form), rhs, generalized_discrepancy, budget)
     size = norm(factors.values * (factors.left.T @ rhs) / (factors.values**2 + choice.alpha))
     return replace(form, noise=Noise.absolute(form.errors.rhs + form.errors.operator * size))
 
 
 def _with_inexact_operator(form: Form, rhs: Array, budget: Budget) -> tuple[Path, Choice]:
     """Rows that conflict beyond the noise are first shifted by their least correction."""
-    path, choice = _choose(form, rhs, generalized_discrepancy, budget)
+    path, choice = choose(form, rhs, generalized_discrepancy, budget)
     errors = form.errors
     alphas = path.alphas[path.alphas >= 1e-2 * errors.operator**2]
     if not errors.operator or not alphas.size:
@@ -112,7 +116,7 @@ def _with_inexact_operator(form: Form, rhs: Array, budget: Budget) -> tuple[Path
         return path, replace(choice, alpha=float(alphas[best]), rule="generalized-discrepancy", note="")
     if _noise_shows(path):
         return path, evidence(path)
-    path, choice = _choose(form, shifted, partial(generalized_discrepancy, widen=3.0), budget)
+    path, choice = choose(form, shifted, partial(generalized_discrepancy, widen=3.0), budget)
     return path, replace(choice, note="The rows conflict by more than the noise, so this is a least-squares solution.")
 
 
@@ -130,11 +134,7 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         choice = _allowing_for_model_error(path, choice) if choice.rule == "evidence" else choice
         x = path.point(choice.alpha)
     residual = np.sqrt(form.weights) * (form.matrix @ x) - path.rhs
-    notes, details = [choice.note], {}
-    if choice.deviation is not None:
-        details["noise_estimate"] = choice.deviation / float(np.sqrt(form.weights.mean()))
-        if form.noise is None:
-            notes.append(f"The noise was estimated at {details['noise_estimate']:.3g} per sample.")
+    notes, details = residuals.noise_found(form, choice)
     if form.noise is not None and not choice.note and choice.rule != "given":
         notes.append(_against_noise(form, x, norm(residual)))
     if choice.alpha > asked:
@@ -154,7 +154,10 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         rule=choice.rule,
         curve=choice.curve,
         details=details,
-        warnings=(MAY_BE_EXACT,) if form.noise is None and choice.deviation and _could_be_exact(path) else (),
+        warnings=(
+            *[MAY_BE_EXACT] * bool(form.noise is None and choice.deviation and _could_be_exact(path)),
+            *residuals.doubts(form, choice, x, residual, choice.rule == "evidence" and tests_correlation(path)),
+        ),
         evidence=_evidence(form, path, choice),
     )
 
@@ -162,14 +165,19 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
 def _could_be_exact(path: Path) -> bool:
     """Whether every row can be met by a solve that is not very ill-conditioned."""
     values = path.spectrum.values
-    return path.complete and len(values) == path.spectrum.rows and values[0] <= MILD * values[-1]
+    return (
+        path.complete
+        and path.form.penalty is None
+        and len(values) == path.spectrum.rows
+        and values[0] <= MILD * values[-1]
+    )
 
 
 def _evidence(form: Form, path: Path, choice: Choice) -> Evidence:
     roots, asked = np.sqrt(form.weights), choice.rule in ("given", "a-priori")
     shift, deviation = (path.rhs - roots * form.rhs) / roots, choice.deviation
     if deviation is None and form.noise is None and not asked:
-        deviation = posterior(getattr(path, "free", path), None).deviation
+        deviation = posterior(path.free, None).deviation
     radius = deviation * np.sqrt(form.row_count) if deviation else path.form.errors.rhs
     regularization = Regularization(choice.alpha / 4, shift=shift if shift.any() else None)
     return Evidence(regularization=regularization, as_asked=asked, noise_radius=radius)
@@ -201,7 +209,7 @@ def _against_noise(form: Form, x: Array, misfit: float) -> str:
 
 def _unregularized(form: Form, rhs: Array, budget: Budget) -> Solution:
     x, multipliers, converged = normal_solution(form, rhs, budget)
-    if (x != form.clip(x)).any() and (unique := within_bounds(form, rhs)) is not None:
+    if (x != form.clip(x)).any() and form.penalty is None and (unique := within_bounds(form, rhs)) is not None:
         x, multipliers = unique, None
     elif (x != form.clip(x)).any():
         path = bounded(next(path for path in paths(form, rhs, budget, partial=False)))

@@ -15,6 +15,7 @@ from modeling.core.form import Form
 from modeling.core.operators import EPS, Array, Bidiagonalization, norm, operator
 from modeling.protocol.solver import Budget
 from regularized.engines.equations.factors import Factors, ladder, svd
+from regularized.engines.equations.seminorm import StandardForm
 
 KRYLOV_SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048)
 LSQR_STEPS = 50_000
@@ -29,6 +30,7 @@ class Spectrum:
     outside: float
     """The norm of the data that no singular vector reaches."""
     rows: int
+    """The samples, less the terms that were fitted beforehand."""
     nodes: Array
     counts: Array
 
@@ -66,6 +68,16 @@ class Path(ABC):
     def point(self, alpha: float) -> Array:
         """The minimizer, in the user's coordinates."""
 
+    @property
+    def free(self) -> "Path":
+        """The same without bounds."""
+        return self
+
+    @property
+    def standard(self) -> "Path":
+        """The same in standard form: without bounds, and with the size as its penalty."""
+        return self
+
     def resolves(self, alpha: float) -> bool:
         """Whether the spectrum is known well enough to choose this alpha."""
         return True
@@ -75,7 +87,9 @@ class Path(ABC):
         """Rising values that span the spectrum."""
         top, least = self.spectrum.top, self.spectrum.values.min(initial=self.spectrum.top)
         low = max(1e-6 * least, 10 * EPS * top) / top
-        return top**2 * np.geomspace(low**2, 1e2, int(self.points_per_decade * (2 - 2 * np.log10(low))))
+        decades = 2 - 2 * np.log10(low)
+        count = int(self.points_per_decade * decades)
+        return top**2 * 10 ** (2 - decades * np.arange(count - 1, -1, -1) / (count - 1))
 
     def measures(self, alphas: Array) -> Measures:
         s, beta = self.spectrum.values, self.spectrum.coefficients
@@ -97,9 +111,9 @@ class Path(ABC):
 class FactoredPath(Path):
     def __init__(self, form: Form, rhs: Array, budget: Budget, factors: Factors) -> None:
         beta = factors.left.T @ rhs
-        outside = norm(rhs - factors.left @ beta) if len(beta) < len(rhs) else 0.0
-        ones = np.ones(len(beta))
-        super().__init__(form, rhs, Spectrum(factors.values, beta, outside, len(rhs), factors.values, ones), budget)
+        outside = norm(rhs - factors.left @ beta) if len(beta) < _freedom(form) else 0.0
+        spectrum = Spectrum(factors.values, beta, outside, _freedom(form), factors.values, np.ones(len(beta)))
+        super().__init__(form, rhs, spectrum, budget)
         self.factors, self.complete = factors, factors.complete
 
     def resolves(self, alpha: float) -> bool:
@@ -136,7 +150,7 @@ class KrylovPath(Path):
             outside = steps.start_norm * norm(np.eye(1, len(left))[0] - left @ left[0])
             self._last, self._coupling = right[:, -1], steps.coupling * bidiagonal[-1, -1]
         nodes, counts = form.work.once(("density", size), lambda: _density(form, size))
-        super().__init__(form, rhs, Spectrum(values, beta, outside, len(rhs), nodes, counts), budget)
+        super().__init__(form, rhs, Spectrum(values, beta, outside, _freedom(form), nodes, counts), budget)
         self.iterations = 0
 
     def resolves(self, alpha: float) -> bool:
@@ -147,6 +161,30 @@ class KrylovPath(Path):
     def point(self, alpha: float) -> Array:
         z, self.iterations, self.converged = damped_least_squares(self.form, self.rhs, alpha, self.budget)
         return self.form.space.from_standard(z)
+
+
+class SeminormPath(Path):
+    """For a quadratic penalty. Its spectrum and its measures are those of the standard form."""
+
+    def __init__(self, form: Form, rhs: Array, standard: Path) -> None:
+        super().__init__(form, rhs, standard.spectrum, standard.budget)
+        self._standard, self.complete = standard, standard.complete
+
+    @property
+    def standard(self) -> Path:
+        return self._standard
+
+    def resolves(self, alpha: float) -> bool:
+        return self._standard.resolves(alpha)
+
+    def point(self, alpha: float) -> Array:
+        x = StandardForm.of(self.form).point(self._standard.point(alpha), self.rhs)
+        self.converged = self._standard.converged
+        return x
+
+
+def _freedom(form: Form) -> int:
+    return form.row_count - form.measured.fitted_terms
 
 
 def _singular(bidiagonal: Array) -> tuple[Array, Array, Array]:
@@ -187,6 +225,10 @@ def damped_least_squares(form: Form, rhs: Array, alpha: float, budget: Budget) -
 
 def paths(form: Form, rhs: Array, budget: Budget, partial: bool) -> Iterator[Path]:
     """Ever finer views of the path. Incomplete factorizations are among them only if `partial`."""
+    if form.penalty is not None:
+        reduced = StandardForm.of(form).reduced(form, rhs)
+        yield from (SeminormPath(form, rhs, path) for path in paths(reduced, reduced.rhs, budget, partial))
+        return
     for factors in ladder(form):
         if factors.complete or partial:
             yield FactoredPath(form, rhs, budget, factors)

@@ -25,6 +25,8 @@ class Choice:
     note: str = ""
     deviation: float | None = None
     """The noise in one weighted sample, where the rule estimated it."""
+    autocorrelation: Array | None = None
+    """Of the noise, where the rule found it correlated."""
 
 
 def _choice(rule: str, alpha: float, alphas: Array, found: Measures, criterion: Array) -> Choice:
@@ -151,10 +153,10 @@ def ncp(path: Path) -> Choice:
 
 def evidence(path: Path) -> Choice:
     """The default; see the module `evidence`. It reads the spectrum alone, so bounds do not move it."""
-    path = getattr(path, "free", path)
-    form, rows, alphas = path.form, path.spectrum.rows, path.alphas
+    path = path.free
+    form, alphas = path.form, path.alphas
     found, best, note = path.measures(alphas), posterior(path, None), ""
-    stated = form.errors.rhs / np.sqrt(rows)
+    stated = form.errors.rhs / np.sqrt(form.row_count)
     if form.noise is None:
         if _noise_is_hidden(path, best):
             note = "No noise shows in these data, so they were taken as exact. If they are not, declare noise=."
@@ -167,8 +169,9 @@ def evidence(path: Path) -> Choice:
     else:
         best = posterior(path, stated)
         alpha = best.alpha if form.noise.kind == "gaussian" else _safeguard(path, found, best.alpha)
-        return _choice("evidence", alpha, alphas, found, best.risk)
-    return replace(_choice("evidence", best.alpha, alphas, found, best.risk), note=note, deviation=best.deviation)
+        return replace(_choice("evidence", alpha, alphas, found, best.risk), autocorrelation=best.autocorrelation)
+    choice = _choice("evidence", best.alpha, alphas, found, best.risk)
+    return replace(choice, note=note, deviation=best.deviation, autocorrelation=best.autocorrelation)
 
 
 def _noise_share(path: Path, best: Posterior) -> float:
@@ -181,7 +184,7 @@ def _noise_is_hidden(path: Path, best: Posterior) -> bool:
     if spectrum.outside > 1e-8 * norm(path.rhs) or (path.complete and spectrum.rows > len(spectrum.values)):
         return not path.complete and _noise_share(path, best) > 0.9
     condition = spectrum.top / spectrum.values[-1]
-    narrow = condition <= (30 if spectrum.rows >= VISIBLE_NOISE else 1000)
+    narrow = condition <= (1000 if spectrum.rows < VISIBLE_NOISE else 30 if path.form.penalty is None else 1)
     return narrow or best.buried < 0.5 or (_noise_share(path, best) > 0.5 and condition < 1e8)
 
 

@@ -111,7 +111,7 @@ def by_even_rows(
 def row_by_row(form: Form, path: Path, alpha: float) -> Array | None:
     """A point that meets every row within its own noise, or exactly, where the one at `alpha` misses some row."""
     rhs, level, (rows, size) = np.sqrt(form.weights) * form.rhs, form.noise and form.noise.level, form.matrix.shape
-    if not form.space.diagonal or not path.complete or (form.noise is not None and not level):
+    if not form.space.diagonal or form.penalty or not path.complete or (form.noise is not None and not level):
         return None
     if level:
         share, condition = NOISE_MULTIPLE * level, min(UNMOVED / level, WELL_POSED)
@@ -123,7 +123,7 @@ def row_by_row(form: Form, path: Path, alpha: float) -> Array | None:
         return None
     if (z := by_even_rows(form, rhs, path.spectrum.values, share, condition)) is None:
         return None
-    x, regularized = form.space.from_standard(z), getattr(path, "free", path).point(alpha)
+    x, regularized = form.space.from_standard(z), path.free.point(alpha)
     missed = (
         not level or (np.abs(form.violations(regularized)) > NOISE_MULTIPLE * form.errors.by_row(regularized)).any()
     )
@@ -148,14 +148,14 @@ def within_bounds(form: Form, rhs: Array) -> Array | None:
 def misled_by_units(form: Form, path: Path, alpha: float) -> bool:
     """Whether the columns determine x well, and regularizing by `alpha` would cost more fit than the noise can."""
     rows, size = form.matrix.shape
-    if form.errors.operator or not form.space.diagonal or rows < size or not path.complete:
+    if form.errors.operator or not form.space.diagonal or form.penalty or rows < size or not path.complete:
         return False
     if not _may_mend(form, path.spectrum.values, _spread(form, 0), WELL_POSED):
         return False
     if (columns := even_columns(form)) is None or columns.condition > WELL_POSED:
         return False
     rhs = np.sqrt(form.weights) * form.rhs
-    misfit = norm(getattr(path, "free", path).residual(alpha))
+    misfit = norm(path.free.residual(alpha))
     least = norm(rhs - columns.basis @ (columns.basis.T @ rhs))
     if rows == size and form.noise is None:
         # Noise shows only as a low floor beneath many singular values.
