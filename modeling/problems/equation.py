@@ -72,8 +72,8 @@ class Equation(Problem):
     _background: Background = field(init=False)
 
     @abstractmethod
-    def _abscissae(self) -> tuple[Array, ...]:
-        """For each measurement, its place along each axis."""
+    def _data_axes(self) -> tuple[Array, ...]:
+        """The abscissae that the measurements lie along."""
 
     @abstractmethod
     def _coordinates(self) -> tuple[Array, ...]:
@@ -104,12 +104,20 @@ class Equation(Problem):
         self._set(_background=background_of(self.background, self._background_terms(), self._sampled, len(rhs)))
         self._finish(size, len(rhs))
 
+    def _abscissae(self) -> tuple[Array, ...]:
+        """For each measurement, its place along each axis."""
+        return tuple(part.ravel() for part in np.meshgrid(*self._data_axes(), indexing="ij"))
+
+    def samples_at(self) -> tuple[tuple[Array, ...], Array]:
+        """The axes of the data, and the data as a vector."""
+        return self._data_axes(), self.as_given(self._measurements())
+
     def _background_terms(self) -> Terms:
         return usual_terms(*self._abscissae())
 
     def _background_columns(self) -> dict[str, Array]:
         names, columns = self._background
-        return {name: self._as_given(column) for name, column in zip(names, columns.T)}
+        return {name: self.as_given(column) for name, column in zip(names, columns.T)}
 
     def _sampled(self, name: str, column: Any) -> Array:
         """From a number, values, a function or a formula in x (and y, along a second axis)."""
@@ -119,7 +127,8 @@ class Equation(Problem):
         values = np.full(len(at[0]), values) if values.ndim == 0 else values.reshape(-1)
         return inputs.vector(name, values, len(at[0]), "measurement", imaginary=True)
 
-    def _as_given(self, values: Array) -> Array:
+    def as_given(self, values: Array) -> Array:
+        """Rows as the user's samples, which are complex if the data were."""
         return joined_parts(values) if self._complex else values
 
     def _checked_noise(self, noise: Any, rows: int) -> Noise:
@@ -156,7 +165,7 @@ class Equation(Problem):
 
     def forward(self, x: Any) -> Array:
         """The data that x would produce, without a background."""
-        return self._as_given(self._operator.matrix @ self._point("x", x))
+        return self.as_given(self._operator.matrix @ self._point("x", x))
 
     def residuals(self, x: Array, pilot: Array | None = None) -> tuple[Array, dict[str, Any]]:
         misfit = self._operator.matrix @ x - self._rhs

@@ -16,7 +16,7 @@ from modeling.core.spaces import Space, logarithmic, trapezoid_weights
 from modeling.errors import InputError
 from modeling.problems import grid_doubts
 from modeling.problems.equation import Equation, Operator, Statement
-from modeling.problems.kernels import Axis, axis_of, named
+from modeling.problems.kernels import Axis, axis_of, named, named_grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +84,8 @@ class Fredholm(Equation):
             raise InputError(f"data has shape {data.shape}, but two kernels need a table, with a row for each first x.")
         if self.order:
             raise InputError("order is for one dimension. Give penalty='slope' or 'curvature' instead.")
-        rule = self.quadrature
-        if rule is None and any(kernel and kernel.function for kernel in map(named, self.kernel)):
-            rule = "sum"
+        beside_a_decay = any(kernel and kernel.function for kernel in map(named, self.kernel))
+        rule = "sum" if self.quadrature is None and beside_a_decay else self.quadrature
         rules = (rule, rule) if isinstance(rule, str) else _pair("quadrature", rule)
         xs = [None if x is None else inputs.abscissae("x", x) for x in _pair("x", self.x)]
         if (lengths := tuple(side if x is None else len(x) for x, side in zip(xs, data.shape))) != data.shape:
@@ -94,8 +93,8 @@ class Fredholm(Equation):
             raise InputError(f"data has shape {data.shape}, but the two grids x have {lengths} points.{turn}")
         axes = []
         for kernel, x, side, s, own in zip(self.kernel, xs, data.shape, _pair("s", self.s), rules):
-            if s is None and not named(kernel) and isinstance(own, str) and own == "sum" and self.quadrature is None:
-                s = axis_of("decay", _or_even(x, side), None, own, of_a_map=True).s if _is_a_rule(kernel) else None
+            if s is None and beside_a_decay and (callable(kernel) or isinstance(kernel, str)) and not named(kernel):
+                s = named_grid("decay", _or_even(x, side), None, of_a_map=True)
             axes.append(axis_of(kernel, _or_even(x, side), s, own, of_a_map=True))
         if any(is_complex(axis.matrix) for axis in axes):
             raise InputError("kernel is complex, but a pair of kernels must be real.")
@@ -116,8 +115,8 @@ class Fredholm(Equation):
     def doubts(self, x: Array, deviation: float) -> list[str]:
         return grid_doubts.of_spectrum(self.form, self._axes, x, deviation)
 
-    def _abscissae(self) -> tuple[Array, ...]:
-        return tuple(part.ravel() for part in np.meshgrid(*(axis.x for axis in self._axes), indexing="ij"))
+    def _data_axes(self) -> tuple[Array, ...]:
+        return tuple(axis.x for axis in self._axes)
 
     def _coordinates(self) -> tuple[Array, ...]:
         return tuple(
@@ -151,7 +150,7 @@ class Fredholm(Equation):
         return {"weights": weights, "grids": self.s, "shape": shape, "captions": (*labels[0], *labels[1])}
 
     def _with_rhs(self, rhs: Array) -> dict[str, Any]:
-        return {"data": self._as_given(rhs).reshape(self.data.shape), "_rhs": rhs}
+        return {"data": self.as_given(rhs).reshape(self.data.shape), "_rhs": rhs}
 
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         rhs, operator = self._disturbed_parts(draw)
@@ -160,10 +159,6 @@ class Fredholm(Equation):
             return changes
         matrix = joined_parts(operator.matrix) if self._complex else operator.matrix
         return changes | {"kernel": matrix / operator.space.weights, "background": self._background_columns()}
-
-
-def _is_a_rule(kernel: Any) -> bool:
-    return isinstance(kernel, str) or callable(kernel)
 
 
 def _or_even(x: Array | None, count: int) -> Array:

@@ -39,9 +39,9 @@ def of_spectrum(form: Form, axes: tuple[Axis, ...], x: Array, deviation: float) 
             hidden = _unresolved(form, x, way, deviation) if isinstance(form.matrix, np.ndarray) else 0
             if (share := shares[:hidden].sum()) > NOTABLE:
                 found.append(
-                    f"{share:.0%} of the total lies at s from {s[0]:.3g} to {s[hidden - 1]:.3g}, which the data cannot "
-                    "resolve, so neither its place nor its amount is known. End the grid s before that range, or "
-                    "measure there."
+                    f"{share:.0%} of the total lies at s from {s[:hidden].min():.3g} to {s[:hidden].max():.3g}, which "
+                    "the data cannot resolve, so neither its place nor its amount is known. Measure over a wider "
+                    "range of x, or end the grid s before it."
                 )
             elif (share := _piled(shares)) > NOTABLE:
                 offset = ", or fit an offset with background='constant'" * (

@@ -98,11 +98,11 @@ class Axis(NamedTuple):
 
 def axis_of(kernel: Any, x: Array, s: Any, quadrature: Any, order: int = 0, of_a_map: bool = False) -> Axis:
     if (known := named(kernel)) is None:
-        kernel = _own(kernel)
+        kernel = own_kernel(kernel)
         s = _beside(kernel, x) if s is None else inputs.grid("s", s)
     else:
         kernel = kernel.strip().lower()
-        s = _named_grid(kernel, x, s, of_a_map)
+        s = named_grid(kernel, x, s, of_a_map)
     _require_affordable(len(x), len(s), order)
     if quadrature is None:
         quadrature = "sum" if known and known.function else "trapezoid"
@@ -119,7 +119,7 @@ def axis_of(kernel: Any, x: Array, s: Any, quadrature: Any, order: int = 0, of_a
     return Axis(kernel, x, s, quadrature, weights, inputs.frozen(values * weights))
 
 
-def _own(kernel: Any) -> Any:
+def own_kernel(kernel: Any) -> Any:
     if isinstance(kernel, str) and kernel.strip().isalpha() and len(kernel.strip()) > 2:
         raise unknown("kernel, if not a formula in x and s", kernel, KERNELS)
     kernel = as_function("kernel", kernel, "x", "s", imaginary=True)
@@ -135,7 +135,7 @@ def _beside(kernel: Any, x: Array) -> Array:
     return inputs.frozen(np.linspace(x[0], x[-1], kernel.shape[1])) if wider else x
 
 
-def _named_grid(name: str, x: Array, s: Any, of_a_map: bool) -> Array:
+def named_grid(name: str, x: Array, s: Any, of_a_map: bool) -> Array:
     known, nodes = KERNELS[name], np.unique(x)
     if known.function and nodes[0] < 0:
         raise InputError(f"x holds {nodes[0]:g}, but the kernel {name!r} takes no negative {known.labels[0]}.")

@@ -42,21 +42,21 @@ class LinearSystem(Equation):
     def _labels(self) -> dict[str, Any]:
         return {"shape": self.shape}
 
-    def _abscissae(self) -> tuple[Array, ...]:
+    def _data_axes(self) -> tuple[Array, ...]:
         """The rows' numbers; or the pixels', if the data are an image like x."""
         shape = self.shape if self.shape and len(self.b) == math.prod(self.shape) else (len(self.b),)
-        return tuple(np.indices(shape, float).reshape(len(shape), -1))
+        return tuple(np.arange(float(length)) for length in shape)
 
     def _coordinates(self) -> tuple[Array, ...]:
         return tuple(np.arange(float(length)) for length in self.shape or self.A.shape[1:])
 
     def _with_rhs(self, rhs: Array) -> dict[str, Any]:
-        return {"b": self._as_given(rhs), "_rhs": rhs}
+        return {"b": self.as_given(rhs), "_rhs": rhs}
 
     def study_noise(self, level: float) -> Noise:
         return Noise.relative(rhs=level, operator=0 if matrix_free(self.A) else level)
 
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         rhs, operator = self._disturbed_parts(draw)
-        A = self.A if operator is self._operator else self._as_given(operator.matrix)
+        A = self.A if operator is self._operator else self.as_given(operator.matrix)
         return self._with_rhs(rhs) | {"A": A, "_operator": operator}

@@ -21,7 +21,7 @@ def kernel(x, s):
         ("A holds NaN", lambda: wp.LinearSystem([[1, np.nan], [0, 1]], TWO)),
         ("b has 3 entries", lambda: wp.LinearSystem(EYE, [1, 2, 3])),
         ("A is empty", lambda: wp.LinearSystem(np.zeros((0, 2)), [])),
-        ("b is complex", lambda: wp.LinearSystem(EYE, [1j, 2])),
+        ("c is complex", lambda: wp.LinearProgram([1j, 2])),
         ("noise rhs", lambda: wp.Noise.relative(-1)),
         ("noise must be a Noise", lambda: wp.LinearSystem(EYE, TWO, noise=0.1)),
         ("lower .* and upper", lambda: wp.LinearSystem(EYE, TWO, lower=1, upper=0)),

@@ -58,7 +58,7 @@ def series(reference, columns=None):
 
 @pytest.mark.parametrize("kind", DECAYS)
 def test_a_decay_as_saved(kind, tmp_path):
-    assert (series(saved(tmp_path, DECAYS[kind])) == [TIME, SIGNAL]).all()
+    assert (series(saved(tmp_path, DECAYS[kind]))[:, :: -1 if kind == "falling" else 1] == [TIME, SIGNAL]).all()
 
 
 def test_arrays_and_sheets(tmp_path):

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from modeling.protocol.solver import Status
+from wellposed.results.error_bars import MEANING, are_quick
+from wellposed.results.findings import findings, peak_table
 from wellposed.results.record import with_margin
 from wellposed.results.result import Result
 from wellposed.results.tables import as_text, printable
@@ -18,7 +20,7 @@ def advice(result: Result, with_tests: bool = False) -> str:
     form = result.problem.form
     parts = [
         f"{printable(result.layout.title)}: {result.status} by {result.solver} in {result.seconds:.2g} s",
-        f"{form.size:,} unknowns, {form.row_count:,} rows, {form.noise or 'noise unknown'}",
+        f"{form.size:,} unknowns, {form.row_count:,} rows, {result.problem.noise or form.noise or 'noise unknown'}",
         "",
         _wrapped(result.message),
         *(_wrapped(f"Warning: {warning}") for warning in result.warnings),
@@ -31,7 +33,11 @@ def advice(result: Result, with_tests: bool = False) -> str:
         if "ray" in result.details:
             parts += ["", "Variables that run off:", _largest(result, result.ray, "direction")]
         return "\n".join(parts)
-    parts += ["", *(f"{name:<20}{value}" for name, value in _figures(result).items())]
+    figures = _figures(result)
+    width = max(20, 2 + max(map(len, figures)))
+    parts += ["", *(printable(f"{name:<{width}}{value}") for name, value in figures.items())]
+    if len(peaks := peak_table(result)):
+        parts += ["", "Peaks, the largest first:", textwrap.indent(as_text(peaks), "  ")]
     changes = result.corrections()
     if not form.fit and len(changes) and (result.status is not Status.SOLVED or not form.exact):
         within = ", all within the noise" if result.status is Status.SOLVED else ""
@@ -41,6 +47,18 @@ def advice(result: Result, with_tests: bool = False) -> str:
         heading = "Solution:" if form.size <= 2 * LISTED else "Largest values (--out FILE.csv saves all):"
         parts += ["", heading, _largest(result, result.x, "value")]
     return "\n".join([*parts, "", _wrapped(_trust(result))])
+
+
+def in_brief(results: dict[str, Result]) -> str:
+    """A line for each of several measurements, and then what is the matter with any."""
+    rows, notes = [], []
+    for name, result in results.items():
+        peaks = peak_table(result)
+        listed = "; ".join(f"{one.amount} at {one.position}" for one in peaks.itertuples())
+        rows.append({"data": name, "status": str(result.status), **findings(result, None), "peaks": listed})
+        doubts = [result.message] * (not result.status.answered) + result.warnings
+        notes += [_wrapped(f"{name}: {doubt}") for doubt in doubts]
+    return "\n".join([as_text(pd.DataFrame(rows)), *[""] * bool(notes), *notes])
 
 
 def _wrapped(text: str) -> str:
@@ -56,7 +74,7 @@ def _largest(result: Result, values: np.ndarray, column: str) -> str:
 
 def _figures(result: Result) -> dict[str, str]:
     assert result.problem is not None and result.x is not None and result.violation is not None
-    form, grid, x = result.problem.form, result.layout.grid, result.x
+    form = result.problem.form
     if form.fit:
         figures = {"residual per sample": f"{result.violation / np.sqrt(form.row_count):.4g}"}
     else:
@@ -64,11 +82,7 @@ def _figures(result: Result) -> dict[str, str]:
         figures["violation"] = f"{result.violation:.3g}"
     if result.parameter:
         figures["parameter"] = f"{result.parameter:.3g}" + (f" (rule: {result.rule})" if result.rule else "")
-    if form.fit and grid is not None and len(grid) == len(x):
-        amounts = form.space.weights * x
-        figures |= {"total": f"{amounts.sum():.5g}", "peak at": f"{grid[np.argmax(np.abs(x))]:.4g}"}
-        if grid[0] > 0 and x.min() >= 0 and x.any():
-            figures["log-mean position"] = f"{np.exp(amounts @ np.log(grid) / amounts.sum()):.4g}"
+    figures |= findings(result, result._quick_error_bars if result.layout.weights is not None else None)
     return figures | ({} if result.error is None else {"error to the truth": f"{result.error:.3g}"})
 
 
@@ -78,7 +92,10 @@ def _trust(result: Result) -> str:
     if not result.status.answered:
         return "Do not rely on this point: it is not a checked answer."
     if form.fit:
-        return "--out FILE.csv saves the solution and --out FILE.png draws it. `wellposed study` shows its spread."
+        meaning = f"{MEANING} " * (result.layout.weights is not None and are_quick(result))
+        return (
+            f"{meaning}--out FILE.png draws the fit, and --out FILE.csv saves the solution, with --band its error bars."
+        )
     saving = " --out FILE.mps writes the corrected model." * (result.status is Status.CORRECTED and form.quadratic)
     if result.uncertainty is None:
         rounded = " The data were taken as exact; if they are rounded, say how much, as in --noise entrywise:1e-6."

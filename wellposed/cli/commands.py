@@ -9,14 +9,15 @@ import wellposed as wp
 from modeling import gallery as problems
 from modeling.errors import InputError
 from modeling.problems.base import Problem
-from wellposed.cli.advice import advice
+from wellposed.cli.advice import advice, in_brief
+from wellposed.cli.measurements import every_series
 from wellposed.cli.points import read_point
-from wellposed.cli.sources import problem_of, solver_of, sources_of
-from wellposed.files.notation import noise_of, settings_of, value_of
+from wellposed.cli.sources import noise_from, problem_of, solver_of, sources_of
+from wellposed.files.notation import settings_of, value_of
 from wellposed.files.records import to_json
-from wellposed.files.references import split_reference
+from wellposed.files.references import names_a_file, split_reference
 from wellposed.files.text import as_path, suffix, write_text
-from wellposed.results.saving import result_record
+from wellposed.results.saving import result_record, save_columns
 from wellposed.results.tables import ANSWERED, printable, save_csv
 
 PICTURES = (".png", ".svg", ".pdf")
@@ -25,7 +26,7 @@ RESULT_FILES = (".json", ".csv", ".mps", ".qps", ".html", *PICTURES)
 
 def _declared(noise: str | None, source: dict[str, Any]) -> Problem:
     """A file's data already carry their noise. A gallery problem is exact, so the noise is drawn for it."""
-    stated = None if noise is None else noise_of(noise)
+    stated = None if noise is None else noise_from(noise, source)
     problem = problem_of(source, stated)
     if stated is None:
         return problem
@@ -43,7 +44,8 @@ def _targets(out: list[str] | None, kinds: tuple[str, ...], stem: str, source: d
             paths.append(as_path(given))
         else:
             raise InputError(f"--out {given}: the name must end in {', '.join(kinds)}, or be a folder's.")
-    names = [str(source[key]) for key in ("source", "matrix", "rhs", "point") if source.get(key)]
+    names = [str(source[key]) for key in ("source", "matrix", "rhs", "point", "penalty") if source.get(key)]
+    names += [text.rpartition("=")[2] for key in ("x", "background") for text in source.get(key) or ()]
     read = {split_reference(name)[0].resolve() for name in names}
     for path in paths:
         if path.resolve() in read:
@@ -71,13 +73,37 @@ def solve(
     out: list[str] | None,
     json: bool,
     time_limit: float | None,
+    band: bool,
+    each: bool,
     **source: Any,
 ) -> int:
     if solver and len(solver) > 1:
         raise InputError("solve takes one --solver. Use `wellposed compare` for several.")
+    chosen = solver_of(solver[0]) if solver else None
+    if each:
+        if band or time_limit:
+            raise InputError("--each takes neither --band nor --time-limit. Solve one column for those.")
+        targets = [path for path in _targets(out, (".csv",), "results", source) if suffix(path) == ".csv"]
+        return _for_each(_declared(noise, source), every_series(source, sources_of(source)), chosen, targets, json)
     targets = _targets(out, RESULT_FILES, "result", source)
-    result = wp.solve(_declared(noise, source), solver_of(solver[0]) if solver else None, time_limit)
-    return _shown(result, targets, json)
+    if band and not any(suffix(path) == ".csv" for path in targets):
+        raise InputError("--band adds columns to a file. Give --out FILE.csv too.")
+    result = wp.solve(_declared(noise, source), chosen, time_limit)
+    tables = [path for path in targets if band and result.x is not None and suffix(path) == ".csv"]
+    status = _shown(result, [path for path in targets if path not in tables], json)
+    for path in tables:
+        columns: dict[str, Any] = dict(zip(("value", "low", "high"), (result.x, *result.band())))
+        print(f"Wrote {save_columns(result.layout, path, columns)}", file=sys.stderr)
+    return status
+
+
+def _for_each(problem: Problem, series: dict[str, Any], solver: Any, targets: list[Path], json: bool) -> int:
+    results = dict(zip(series, wp.solve_each(problem, list(series.values()), solver)))
+    print(to_json({name: result_record(one) for name, one in results.items()}) if json else in_brief(results))
+    points = {name: one.x for name, one in results.items() if one.x is not None}
+    for path in targets if points else ():
+        print(f"Wrote {save_columns(problem.layout, path, points)}", file=sys.stderr)
+    return 0 if all(one.status.answered for one in results.values()) else 1
 
 
 def check(point: str, noise: str | None, out: list[str] | None, json: bool, **source: Any) -> int:
@@ -134,11 +160,14 @@ def study(
         raise InputError("--sweep must be NAME=VALUE,VALUE,..., as in n=50,100.")
     passed["sweep"] = {name.strip(): [value_of(value) for value in values.split(",")] for name, _, values in swept}
     passed["levels"] = None if levels is None else [value_of(level) for level in levels.replace(",", " ").split()]
-    _, values, keywords = settings_of(noise or "")
+    kind, values, keywords = settings_of(noise or "")
     sized = any(type(value) in (int, float) for value in (*values, *keywords.values()))
+    sized |= bool(noise) and (
+        kind.lower() == "poisson" or names_a_file(str(noise).rpartition("=")[2].removeprefix("gaussian:"), Path())
+    )
     if sized and levels:
         raise InputError(f"--noise {noise} has its own size. Beside --levels give the kind alone, as in entrywise.")
-    passed["noise"] = noise_of(noise) if noise and sized else noise
+    passed["noise"] = noise_from(noise, options) if noise and sized else noise
     with ExitStack() as stack:
         executor = None if scheduler is None else stack.enter_context(_client(scheduler))
         found = wp.study(

@@ -20,9 +20,26 @@ Source = Has[
 ]
 Matrix = Has[str | None, Option(help="The matrix A of A x = b: FILE, or FILE:NAME for one table, sheet or array.")]
 Rhs = Has[str | None, Option(help="The right-hand side b: FILE, FILE:NAME, FILE:COLUMN or FILE:NAME:COLUMN.")]
-Kernel = Has[str | None, Option(help="A formula in x and s, such as 'exp(-x/s)'. SOURCE then holds x and the data.")]
-Grid = Has[str | None, Option(help="The grid s for --kernel: START:STOP:POINTS, or START:STOP:POINTS:log.")]
-Columns = Has[str | None, Option(help="The columns of x and the data, by heading or number.  [default: the first two]")]
+Kernel = Has[
+    list[str] | None,
+    Option(
+        help="decay, impedance, abel, integral, or a formula in x and s such as 'exp(-x/s)'. SOURCE then holds x and "
+        "the data. Twice for two dimensions."
+    ),
+]
+Grid = Has[list[str] | None, Option(help="The grid s for each --kernel: START:STOP:POINTS, or START:STOP:POINTS:log.")]
+Abscissae = Has[
+    list[str] | None, Option(help="With two kernels, x of the rows and then of the columns: a FILE, or as --grid.")
+]
+Penalty = Has[str | None, Option(help="size, slope, curvature, tv, sparse, or a matrix's FILE.  [default: size]")]
+Background = Has[
+    list[str] | None, Option(help="Terms to fit: constant, linear, none, NAME=FORMULA in x, or NAME=FILE. Repeatable.")
+]
+Shape = Has[str | None, Option(help="ROWS,COLUMNS, where the unknowns of --matrix are an image.")]
+Columns = Has[
+    str | None,
+    Option(help="The columns of x and the data (real,imaginary), by heading or number.  [default: the first ones]"),
+]
 Rows = Has[str | None, Option(help="The rows of x and the data, by label or number, if they are stored in rows.")]
 Quadrature = Has[str | None, Option(help="sum (amplitudes), trapezoid or simpson.  [default: sum on a log grid]")]
 Bound = Has[float | None, Option(help="A bound on every unknown.")]
@@ -31,7 +48,11 @@ Header = Has[
     bool | None, Option("--header/--no-header", help="Whether a first row of numbers is headings, where in doubt.")
 ]
 Noise = Has[
-    str | None, Option(help="The data's accuracy: entrywise:1e-6, relative:1e-3, gaussian:0.08, rounded:6, exact.")
+    str | None,
+    Option(
+        help="The data's accuracy: entrywise:1e-6, relative:1e-3, gaussian:0.08, gaussian:covariance=FILE, poisson, "
+        "rounded:6, exact."
+    ),
 ]
 Solvers = Has[list[str] | None, Option("--solver", help="Such as feedback, tikhonov:rule=gcv, cvxpy:OSQP. Repeatable.")]
 Limit = Has[float | None, Option(help="Seconds allowed for each solve.")]
@@ -79,6 +100,8 @@ def solve(
     out: Has[list[str] | None, Option(help="Save as .json, .csv, .mps (corrected), .html or .png. Repeatable.")] = None,
     json: Json = False,
     time_limit: Limit = None,
+    band: Has[bool, Option("--band", help="Add an equation's 95% error bars to the .csv file.")] = False,
+    each: Has[bool, Option("--each", help="With --kernel, solve for every column of data in the file.")] = False,
     matrix: Matrix = None,
     rhs: Rhs = None,
     kernel: Kernel = None,
@@ -86,6 +109,10 @@ def solve(
     columns: Columns = None,
     rows: Rows = None,
     quadrature: Quadrature = None,
+    x: Abscissae = None,
+    penalty: Penalty = None,
+    background: Background = None,
+    shape: Shape = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
@@ -109,6 +136,10 @@ def check(
     columns: Columns = None,
     rows: Rows = None,
     quadrature: Quadrature = None,
+    x: Abscissae = None,
+    penalty: Penalty = None,
+    background: Background = None,
+    shape: Shape = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
@@ -137,6 +168,10 @@ def compare(
     columns: Columns = None,
     rows: Rows = None,
     quadrature: Quadrature = None,
+    x: Abscissae = None,
+    penalty: Penalty = None,
+    background: Background = None,
+    shape: Shape = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,
@@ -169,6 +204,10 @@ def study(
     columns: Columns = None,
     rows: Rows = None,
     quadrature: Quadrature = None,
+    x: Abscissae = None,
+    penalty: Penalty = None,
+    background: Background = None,
+    shape: Shape = None,
     lower: Bound = None,
     upper: Bound = None,
     decimal: Decimal = None,

@@ -1,6 +1,5 @@
 """From options to a problem and its solvers."""
 
-import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,11 @@ from modeling.errors import InputError, unknown
 from modeling.exports import homes
 from modeling.problems.base import Problem
 from modeling.protocol.solver import Solver
-from wellposed.files.arrays import headings_among
-from wellposed.files.notation import construct, settings_of, spaced, value_of
+from wellposed.cli.measurements import WITH_KERNEL, measurement
+from wellposed.files.notation import construct, noise_of, settings_of, value_of
 from wellposed.files.problem_file import read_problem
-from wellposed.files.references import Sources, is_file, split_reference
-from wellposed.files.tables.series import series_of
+from wellposed.files.references import Sources, is_file, names_a_file, split_reference
 
-WITH_KERNEL = ("grid", "columns", "rows", "quadrature")
 ALIASES = {"dual": "DualRegularization", "skt": "SequentialKuhnTucker", "l1": "L1Relaxation"}
 BACKENDS = {"clarabel": "cvxpy:CLARABEL", "osqp": "cvxpy:OSQP", "scs": "cvxpy:SCS", "highs": "pyomo:highs"}
 
@@ -29,19 +26,21 @@ def sources_of(options: dict[str, Any]) -> Sources:
 
 def problem_of(options: dict[str, Any], noise: Noise | None = None) -> Problem:
     source, matrix, rhs, kernel = (options[name] for name in ("source", "matrix", "rhs", "kernel"))
-    bounds = {name: options[name] for name in ("lower", "upper") if options[name] is not None}
-    if kernel is None and (stray := [name for name in WITH_KERNEL if options[name] is not None]):
+    if not kernel and (stray := [name for name in WITH_KERNEL if options[name]]):
         raise InputError(f"--{stray[0]} belongs with --kernel.")
     sources = sources_of(options)
+    settings = _settings(options, sources)
     if matrix or rhs:
         if not (matrix and rhs) or source or kernel:
             raise InputError("--matrix and --rhs go together, with no other source.")
         A, b = sources.array(matrix), sources.array(rhs, vector=True)
-        return wp.LinearSystem(A, b, name=split_reference(matrix)[0].stem, **bounds)
+        return wp.LinearSystem(A, b, name=split_reference(matrix)[0].stem, **settings)
     if source is None:
         raise InputError("Give a source: a gallery name, a problem file, or --matrix with --rhs.")
-    if kernel is not None:
-        return _measurement(source, kernel, sources, bounds, **{name: options[name] for name in WITH_KERNEL})
+    if kernel and "shape" in settings:
+        raise InputError("--shape belongs with --matrix. For two dimensions give --kernel twice.")
+    if kernel:
+        return measurement(options, sources, settings)
     name, values, sizes = settings_of(source)
     if name in gallery.names() and not is_file(Path(source)):
         problem = gallery.load(name, **dict(zip(gallery.sizes_of(name), values)) | sizes)
@@ -49,38 +48,37 @@ def problem_of(options: dict[str, Any], noise: Noise | None = None) -> Problem:
         problem = read_problem(source, noise, sources)
     else:
         raise unknown("gallery problem or file", name, gallery.names())
-    return problem.replace(**bounds) if bounds else problem
+    return problem.replace(**settings) if settings else problem
 
 
-def _measurement(
-    source: str,
-    kernel: str,
-    sources: Sources,
-    bounds: dict[str, Any],
-    grid: str | None,
-    columns: str | None,
-    rows: str | None,
-    quadrature: str | None,
-) -> Problem:
-    parts = [value_of(part) for part in re.split("[:,]", grid or "")]
-    words = [part for part in parts if isinstance(part, str)]
-    if len(parts) - len(words) != 3 or len(words) > 1:
-        raise InputError(f"--grid must be START:STOP:POINTS or START:STOP:POINTS:log, not {grid!r}.")
-    s = spaced(*[part for part in parts if not isinstance(part, str)], *words)
-    if columns and rows:
-        raise InputError("Give --columns or --rows, not both.")
-    picked, (path, name) = _pair("columns", columns), split_reference(source)
-    table = sources.table(path, name, series=True, headed=headings_among(picked or []))
-    x, data = series_of(table, picked, _pair("rows", rows))
-    rule = quadrature or ("sum" if words == ["log"] else "trapezoid")
-    return wp.Fredholm(kernel, data, x=x, s=s, quadrature=rule, name=path.stem, **bounds)
+def _settings(options: dict[str, Any], sources: Sources) -> dict[str, Any]:
+    """The arguments that replace a problem's own."""
+    settings = {name: options[name] for name in ("lower", "upper", "penalty") if options[name] is not None}
+    if "penalty" in settings:
+        settings["penalty"] = _word_or_file(settings["penalty"], sources)
+    if options["shape"]:
+        settings["shape"] = [value_of(side) for side in re.split("[,x]", options["shape"])]
+    for text in options["background"] or ():
+        name, sign, column = text.partition("=")
+        terms = (
+            [{name.strip(): _word_or_file(column, sources, vector=True)}] if sign else text.replace(",", " ").split()
+        )
+        settings.setdefault("background", []).extend(terms)
+    return settings
 
 
-def _pair(option: str, given: str | None) -> list[str] | None:
-    names = None if given is None else next(csv.reader([given.replace("\n", " ")], skipinitialspace=True), [])
-    if names is not None and len(names) != 2:
-        raise InputError(f"--{option} must name two {option}, as in 1,2 or time,signal, not {given!r}.")
-    return names
+def _word_or_file(text: str, sources: Sources, **asked: Any) -> Any:
+    return sources.array(text, **asked) if names_a_file(text, sources.folder) else text
+
+
+def noise_from(text: str, options: dict[str, Any]) -> Noise:
+    """As `noise_of`, where sigma or a covariance may be a file."""
+    kind, _, rest = text.partition(":")
+    name, _, given = rest.rpartition("=")
+    if kind.strip().lower() != "gaussian" or not names_a_file(given, Path()):
+        return noise_of(text)
+    values = sources_of(options).array(given, vector=name != "covariance")
+    return construct("noise gaussian", Noise.gaussian, [], {name or "sigma": values})
 
 
 def solver_of(text: str) -> Solver:

@@ -67,5 +67,6 @@ def read_table(path: Location, request: Request) -> Table:
     if kind == ".xlsx":
         return table_of(choose(sheets, request), request)
     if sp.issparse(values):
-        return Table(where, inputs.matrix(where, values), title=request.name or "")
-    return Table(where, inputs.array(where, values, infinite=request.infinite), title=request.name or "")
+        return Table(where, inputs.matrix(where, values, imaginary=request.imaginary), title=request.name or "")
+    values = inputs.array(where, values, infinite=request.infinite, imaginary=request.imaginary)
+    return Table(where, values, title=request.name or "")

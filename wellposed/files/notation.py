@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from modeling.core import inputs
-from modeling.core.noise import Noise
+from modeling.core.noise import KINDS, Noise
 from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
-
-NOISES = ("absolute", "relative", "entrywise", "rounded", "gaussian", "exact")
 
 
 def value_of(text: str) -> Any:
@@ -50,18 +48,24 @@ def noise_of(text: str, level: float | None = None) -> Noise:
     With a `level`, the text may leave the sizes out: "entrywise", "relative:rhs,operator".
     """
     kind, values, keywords = settings_of(text)
-    make = getattr(Noise, inputs.choice(*NOISES)("noise", kind))
+    make = getattr(Noise, inputs.choice(*KINDS)("noise", kind))
+    sizeless = kind.lower() in ("exact", "poisson")
     for word in [value for value in values if isinstance(value, str)]:
         values.remove(word)
         key = word.replace("-", "_")
         if not key.isidentifier():
             raise InputError(f"noise: {word!r} is not a number. Write it as in entrywise:1e-6.")
         keywords[key] = True if key == "exact_integers" else level
-    if level is not None and not values and not keywords.keys() & {"rhs", "operator", "objective"}:
+    if (
+        level is not None
+        and kind.lower() != "poisson"
+        and not values
+        and not keywords.keys() & {"rhs", "operator", "objective"}
+    ):
         values = [max(round(np.log10(5 / level)), 1) if kind.lower() == "rounded" and level else level]
     if len(values) > 1 and (values[0] == 0 or kind.lower() == "entrywise") and isinstance(values[1], int):
         raise InputError(f"noise: {text!r} seems to have a decimal comma. Write the number with a point.")
-    if not (values or keywords or kind.lower() == "exact"):
+    if not (values or keywords or sizeless):
         example = "6" if kind.lower() == "rounded" else "1e-6"
         raise InputError(f"noise: {text!r} needs a size, as in {kind}:{example}.")
     return construct(f"noise {kind}", make, values, keywords)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from modeling.core.noise import Noise
+from modeling.core import inputs
+from modeling.core.noise import KINDS, Noise
+from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Problem
 from modeling.problems.elliptic.problem import EllipticControl
@@ -16,10 +18,9 @@ from modeling.problems.linear_program import LinearProgram, QuadraticProgram
 from modeling.problems.linear_system import LinearSystem
 from modeling.problems.nonlinear_program import NonlinearProgram
 from modeling.problems.ode.problem import OdeControl
-from wellposed.files import arrays
 from wellposed.files.models import programs
-from wellposed.files.notation import NOISES, construct, noise_of, spaced
-from wellposed.files.references import Sources, is_file, split_reference
+from wellposed.files.notation import construct, noise_of, spaced
+from wellposed.files.references import Sources, names_a_file, split_reference
 from wellposed.files.text import Location, as_path, read_text, suffix
 
 VERSION = 1
@@ -81,7 +82,12 @@ def _declared(entries: dict[str, Any], path: Path, noise: Noise | None, sources:
     make = {name.lower(): make for name, make in CLASSES.items()}.get(kind.lower().replace("-", "").replace("_", ""))
     if make is None:
         raise unknown("problem", kind, CLASSES)
-    given = {key: value if key in WORDS else _resolved(key, value, sources) for key, value in entries.items()}
+    # With two kernels the data are a table, and no single column is expected.
+    as_read = {"data": "table"} if isinstance(entries.get("kernel"), list) and len(entries["kernel"]) == 2 else {}
+    given = {
+        key: value if key in WORDS else _resolved(as_read.get(key, key), value, sources)
+        for key, value in entries.items()
+    }
     if "noise" in given:
         given["noise"] = _noise(given["noise"])
     if noise is not None:
@@ -92,7 +98,7 @@ def _declared(entries: dict[str, Any], path: Path, noise: Noise | None, sources:
 def _resolved(key: str, value: Any, sources: Sources) -> Any:
     """Files and grids, wherever they stand in a value, as arrays."""
     options: dict[str, Any] = {"vector": key in VECTORS, "infinite": key in BOUNDS}
-    if isinstance(value, str) and _names_a_file(reference := value.replace("\\", "/"), sources.folder):
+    if isinstance(value, str) and names_a_file(reference := value.replace("\\", "/"), sources.folder):
         return sources.array(reference, **options)
     if isinstance(value, list):
         return [entry if isinstance(entry, int | float) else _resolved(key, entry, sources) for entry in value]
@@ -103,6 +109,10 @@ def _resolved(key: str, value: Any, sources: Sources) -> Any:
         path, part = split_reference(str(file).replace("\\", "/"), sources.folder)
         return sources.numbers(path, name or part, column, decimal=decimal, header=header, **options)
 
+    if value.keys() == {"real", "imaginary"}:
+        return _complex(
+            key, *(inputs.array(key, _resolved(key, value[part], sources)) for part in ("real", "imaginary"))
+        )
     if value.keys() & {"file", "column"}:
         return construct(key, from_file, [], value)
     if len(value.keys() & {"start", "stop", "points"}) > 1:
@@ -110,15 +120,15 @@ def _resolved(key: str, value: Any, sources: Sources) -> Any:
     return {name: _resolved(name, entry, sources) for name, entry in value.items()}
 
 
-def _names_a_file(text: str, folder: Path) -> bool:
-    """Rather than being a formula. Instruments have suffixes of their own."""
-    path, _ = split_reference(text, folder)
-    return suffix(path) in arrays.SUFFIXES or (bool(suffix(path)) and is_file(path))
+def _complex(key: str, real: Array, imaginary: Array) -> Array:
+    if real.squeeze().shape != imaginary.squeeze().shape:
+        raise InputError(f"{key} has a real part of shape {real.shape}, but an imaginary one of {imaginary.shape}.")
+    return real + 1j * imaginary.reshape(real.shape)
 
 
 def _noise(given: Any) -> Noise:
     if isinstance(given, str):
         return noise_of(given)
-    if not isinstance(given, dict) or given.get("kind") not in NOISES:
-        raise InputError(f'noise must be text such as "entrywise:1e-6", or a table whose kind is one of {NOISES}.')
+    if not isinstance(given, dict) or given.get("kind") not in KINDS:
+        raise InputError(f'noise must be text such as "entrywise:1e-6", or a table whose kind is one of {KINDS}.')
     return construct("noise", getattr(Noise, given.pop("kind")), [], given)

@@ -30,6 +30,12 @@ def split_reference(reference: str, folder: Path = Path()) -> tuple[Path, str | 
     return paths[cut], reference[cut + 1 :] or None
 
 
+def names_a_file(text: str, folder: Path) -> bool:
+    """Rather than being a formula. Instruments have suffixes of their own."""
+    path, _ = split_reference(text, folder)
+    return suffix(path) in SUFFIXES or (bool(suffix(path)) and is_file(path))
+
+
 @dataclass
 class Sources:
     """Reads the files of one problem, with the settings that hold for all of them."""
@@ -41,7 +47,7 @@ class Sources:
 
     def table(self, path: Path, name: str | None, **asked: Any) -> Table:
         own = {setting: value for setting, value in asked.items() if value is not None}
-        return read_table(path, replace(Request(str(path), name, self.decimal, self.header), **own))
+        return read_table(path, replace(Request(str(path), name, self.decimal, self.header, imaginary=True), **own))
 
     def array(self, reference: str, **asked: Any) -> Matrix:
         """After the colon, a workbook or an archive is asked for a name first, and a text file for a column."""

@@ -15,8 +15,8 @@ from regularized.engines.equations.plausible import is_quick, plausible
 from wellposed.results.record import Record
 
 MEANING = (
-    "Error bars hold that share of the solutions which fit the data within their noise, keep the bounds and are as "
-    "smooth as the data suggest, so they allow for the detail that regularizing hides as well as for the noise."
+    "A 95% range holds 95% of the solutions that fit the data within their noise, keep the bounds and are as smooth as "
+    "the data suggest, so it allows for the detail that regularizing hides as well as for the noise."
 )
 
 

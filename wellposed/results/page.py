@@ -9,7 +9,9 @@ import pandas as pd
 from modeling.core.form import Form
 from modeling.problems.base import Problem
 from modeling.protocol.solver import Status
-from wellposed.results.plots import panels
+from wellposed.results.error_bars import MEANING, ErrorBars
+from wellposed.results.findings import findings, peak_table
+from wellposed.results.plots import answer_panels, method_panels
 from wellposed.results.record import Record, with_margin
 from wellposed.views.page import Page
 from wellposed.views.style import Panel, legend, look
@@ -18,15 +20,25 @@ MEASURES = ("objective", "violation", "error", "parameter", "iterations", "secon
 PICARD_ENTRIES = 4_000_000
 
 
-def result_page(result: Record, pictures: bool = True) -> Page:
+def result_page(result: Record, bars: ErrorBars | None = None, pictures: bool = True) -> Page:
     lines = [f"{result.status.capitalize()}, by {result.solver}.", result.message]
     page = Page(result.layout.title, [*lines, *(f"Warning: {warning}" for warning in result.warnings)])
     measures = {name: getattr(result, name) for name in MEASURES}
     if result.objective is not None:
         measures["objective"] = with_margin(result.objective, result.uncertainty)
-    page.table("Figures", pd.DataFrame([{name: value for name, value in measures.items() if value is not None}]))
+    figures = pd.DataFrame([{name: value for name, value in measures.items() if value is not None}])
+    found, peaks = findings(result, bars), peak_table(result)
+    if not found:
+        page.table("Figures", figures)
     if pictures:
-        page.pictures(panels(result) | picard(result.problem))
+        page.pictures(answer_panels(result, bars))
+    if found:
+        page.table("Findings", pd.DataFrame({"what": list(found), "value": list(found.values())}), MEANING * bool(bars))
+        if len(peaks):
+            page.table("Peaks", peaks, "The width is the full one, at half the height.")
+        page.table("Figures", figures)
+    if pictures and (last := method_panels(result) | picard(result.problem)):
+        page.pictures(last)
     violated_rows(page, result)
     if result.certificate is not None and result.certificate.checks:
         note = "Each test is recomputed from the problem's data, and shown at its worst row or variable."

@@ -7,17 +7,25 @@ from typing import Any
 import numpy as np
 
 from modeling.core.operators import Array
+from modeling.core.spaces import logarithmic
 from modeling.problems.base import Layout
 from modeling.protocol.solver import Status
+from wellposed.results import fit_plots
+from wellposed.results.error_bars import ErrorBars
 from wellposed.results.record import Record
 from wellposed.views.style import COLOURS, Panel, legend, literal, look
 
 NAMED = 20
 
 
-def panels(result: Record) -> dict[str, Panel]:
+def panels(result: Record, bars: ErrorBars | None = None) -> dict[str, Panel]:
     """By caption."""
-    found: dict[str, Panel] = {}
+    words: dict[str, Panel] = {"Total and peaks": partial(fit_plots.in_words, result, bars)}
+    return answer_panels(result, bars) | (words if fit_plots.is_a_spectrum(result) else {}) | method_panels(result)
+
+
+def answer_panels(result: Record, bars: ErrorBars | None) -> dict[str, Panel]:
+    found = fit_plots.of_the_data(result)
     details, layout = result.details, result.layout
     fields = [name for name in ("initial", "source", "control", "state", "adjoint") if name in details]
     if result.x is None:
@@ -31,13 +39,27 @@ def panels(result: Record) -> dict[str, Panel]:
     elif len(fields) > 1:
         found |= {name.capitalize(): partial(field, details[name]) for name in fields}
     elif layout.shape:
-        found["Solution"] = partial(field, result.x.reshape(layout.shape))
+        as_an_image = partial(field, result.x.reshape(layout.shape))
+        found["Solution"] = partial(fit_plots.solution_map, result) if layout.grids else as_an_image
         if layout.truth is not None:
             found["Truth"] = partial(field, layout.truth.reshape(layout.shape))
     else:
-        found["Solution"] = partial(solutions, layout, {"solution": result.x})
+        found["Solution"] = partial(_solution, result, bars)
     if result.status is Status.CORRECTED or (result.status is Status.UNBOUNDED and result.x is not None):
         found["Rows that gave way"] = partial(_changes, result)
+    return found
+
+
+def _solution(result: Record, bars: ErrorBars | None, axes: Any) -> None:
+    assert result.x is not None
+    solutions(result.layout, {"solution": result.x}, axes)
+    fit_plots.with_band(
+        result, None if bars is None else bars.band(0.95), abscissa(result.layout, len(result.x), axes), axes
+    )
+
+
+def method_panels(result: Record) -> dict[str, Panel]:
+    found: dict[str, Panel] = {}
     if len(result._curve.get("parameter", ())) > 1:
         found["Choice of the parameter"] = partial(curve, result)
     if len(result._history.get("tau", ())) > 1 and result.solver.startswith("Feedback"):
@@ -50,8 +72,7 @@ def panels(result: Record) -> dict[str, Panel]:
 def abscissa(layout: Layout, size: int, axes: Any) -> Array:
     """Where to draw each entry; sets the axis to match."""
     if layout.grid is not None and len(layout.grid) == size:
-        steps = np.diff(layout.grid)
-        if size > 2 and layout.grid[0] > 0 and steps[-1] > 20 * steps[0]:
+        if logarithmic(layout.grid):
             axes.set_xscale("log")
         return layout.grid
     if size <= NAMED:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from modeling.core.operators import Array
 from wellposed.files.text import Location, write_text
 from wellposed.results import saving
-from wellposed.results.error_bars import ErrorBars
+from wellposed.results.error_bars import ErrorBars, are_quick
 from wellposed.results.record import Record
 
 if TYPE_CHECKING:
@@ -26,6 +26,10 @@ class Result(Record):
     def _error_bars(self) -> ErrorBars:
         return ErrorBars(self)
 
+    @property
+    def _quick_error_bars(self) -> ErrorBars | None:
+        return self._error_bars if are_quick(self) else None
+
     def band(self, level: float = 0.95) -> tuple[Array, Array]:
         """(low, high) for each unknown of an equation. They allow for noise, regularizing and bounds."""
         return self._error_bars.band(level)
@@ -39,17 +43,17 @@ class Result(Record):
         return saving.save_result(self, path)
 
     def plot(self, path: Location | None = None) -> Figure:
-        """Draw the solution, and the rule's curve or the history. Saves the figure if given a path."""
+        """Draw the data with the fit, the solution, and the rule's curve or the history. A path saves it."""
         from wellposed.results import plots
         from wellposed.views import style
 
-        return style.draw(plots.panels(self), path, f"{self.layout.title}: {self.status}")
+        return style.draw(plots.panels(self, self._quick_error_bars), path, f"{self.layout.title}: {self.status}")
 
     def report(self, path: Location) -> Path:
         """Write one HTML page that needs no network."""
         from wellposed.results.page import result_page
 
-        return write_text(path, result_page(self).html())
+        return write_text(path, result_page(self, self._quick_error_bars).html())
 
     def _repr_html_(self) -> str:
         from wellposed.results.page import result_page

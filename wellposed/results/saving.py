@@ -1,12 +1,14 @@
 """Results to JSON and back, to CSV, and as a corrected MPS file."""
 
 import dataclasses
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from modeling.certificates.certificate import Certificate, Check, Claim
+from modeling.core.operators import Array
 from modeling.errors import InputError
 from modeling.problems.base import Block, Layout
 from modeling.protocol.solver import Status
@@ -97,7 +99,15 @@ def save_result(result: Record, path: Location) -> Path:
         if not program.form.quadratic:
             raise InputError(f"{path} was not written: MPS files hold linear rows only. Save it as .json.")
         return write_text(path, mps_text(program))
-    columns: dict[str, Any] = {"name": layout.labels(len(result.x))}
-    if layout.grid is not None and len(layout.grid) == len(result.x):
-        columns = {"grid": layout.grid.tolist()}
-    return write_csv(path, [*columns, "value"], zip(*columns.values(), result.x.tolist()))
+    return save_columns(layout, path, {"value": result.x})
+
+
+def save_columns(layout: Layout, path: Location, columns: dict[str, Array]) -> Path:
+    """A row for each unknown, after its name or its place."""
+    size = len(next(iter(columns.values())))
+    first: dict[str, Any] = {"name": layout.labels(size)}
+    if layout.grid is not None and len(layout.grid) == size:
+        first = {"grid": layout.grid.tolist()}
+    elif layout.grids:
+        first = dict(zip(("grid", "second grid"), zip(*product(*(grid.tolist() for grid in layout.grids)))))
+    return write_csv(path, [*first, *columns], zip(*first.values(), *(values.tolist() for values in columns.values())))

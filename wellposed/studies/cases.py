@@ -4,23 +4,29 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from modeling import gallery
-from modeling.core.draws import Draw
 from modeling.core.noise import Noise
 from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Problem, require_problem
+from modeling.problems.equation import Equation
 from modeling.protocol.solver import Solver
+from regularized.engines.equations.correlation import definite
 from wellposed.files.notation import noise_of
+from wellposed.results.error_bars import are_quick
+from wellposed.results.result import Result
 from wellposed.solving import solve
 
 TRUTH = "the declared truth"
 OWN_SOLUTION = "the undisturbed problem's own solution"
 OWN_FIT = "the answer from the measured data, around whose fit the noise is resampled"
+MOST_CORRELATED = 2000
+"""Samples, up to which correlated noise is drawn as such."""
 
 
 class Sweep:
@@ -74,30 +80,40 @@ def _fields(thing: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(thing) if field.init] if dataclasses.is_dataclass(thing) else []
 
 
-@dataclasses.dataclass(frozen=True)
-class _Refit(Draw):
-    residual: Array
+class Reference(NamedTuple):
+    problem: Problem
+    """To disturb, with the reference as its truth."""
+    kind: str
+    noise: Noise | None
+    """The data's own."""
+    band: tuple[Array, Array] | None = None
+    """For measured data, the answer's error bars from 10% to 90%."""
 
-    def rhs(self, values: Array, weights: Array) -> Array:
-        return values + self.residual
 
-
-def with_reference(problem: Problem, time_limit: float) -> tuple[Problem, str, Noise | None]:
-    """The problem to disturb, with the reference as its truth; what that reference is; and the data's own noise."""
-    form = problem.form
-    own = None if form.exact else form.noise
+def with_reference(problem: Problem, time_limit: float) -> Reference:
+    own = None if problem.form.exact else problem.noise
     if problem.truth is not None:
-        return problem, TRUTH, own
+        return Reference(problem, TRUTH, own)
     found = solve(problem, time_limit=max(10 * time_limit, 60))
-    if not found.status.answered or found.x is None:
+    if not found.status.answered or found.x is None or found.residuals is None:
         raise InputError(f"truth is not declared, and the undisturbed problem is {found.status}: {found.message}")
-    if not form.fit or not found.parameter:
-        return problem.replace(truth=found.x), OWN_SOLUTION, own
+    if not isinstance(problem, Equation) or not found.parameter:
+        return Reference(problem.replace(truth=found.x), OWN_SOLUTION, own)
     # Fresh noise goes on the fitted data; on the measured data it would add to the noise already there.
-    refit = _Refit(Noise.exact(), np.random.default_rng(0), form.violations(found.x))
-    if "noise_estimate" in found.details and (own is None or isinstance(own.sigma, float)):
-        own = Noise.gaussian(found.noise_estimate)
-    return problem._copy(truth=found.x, **problem._disturb(refit)), OWN_FIT, own
+    fitted = problem.samples_at()[1] + problem.as_given(found.residuals)
+    fitted = np.maximum(fitted, 0.0) if own is not None and own.kind == "poisson" else fitted
+    band = found.band(0.8) if are_quick(found) else None
+    return Reference(problem.with_data(fitted).replace(truth=found.x), OWN_FIT, _as_found(found, own), band)
+
+
+def _as_found(found: Result, stated: Noise | None) -> Noise | None:
+    """The noise that the solve worked with."""
+    if stated is not None and (stated.of_measurements or isinstance(stated.sigma, tuple)):
+        return stated
+    sigma, lags = found.details.get("noise_estimate", stated and stated.sigma), found.details.get("noise_correlation")
+    if lags is None or found.residuals is None or len(found.residuals) > MOST_CORRELATED:
+        return Noise.gaussian(sigma) if sigma else stated
+    return Noise.gaussian(covariance=sigma**2 * toeplitz(np.pad(definite(lags), (0, len(found.residuals) - len(lags)))))
 
 
 def noise_maker(problem: Problem, noise: Any) -> Callable[[float], Any]:

@@ -99,10 +99,10 @@ def libraries() -> dict[str, str]:
     return found
 
 
-def recorded_solvers(out: Location) -> list[str]:
-    """The labels of the solvers that a study in this folder was begun with."""
+def recorded(out: Location) -> dict[str, Any]:
+    """The settings that a study in this folder was begun with, if any."""
     path = as_path(out) / "study.json"
-    return list(read_json(path, FORMAT, VERSION).get("settings", {}).get("solvers", [{}])[0]) if path.is_file() else []
+    return read_json(path, FORMAT, VERSION).get("settings", {}) if path.is_file() else {}
 
 
 def read_folder(out: Location) -> tuple[dict[str, Any], dict[tuple[int, ...], Record]]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modeling.core.noise import Noise
+from modeling.core.operators import Array
 from modeling.problems.base import Problem, require_problem
 from modeling.protocol.solver import Solution, Solver
 from wellposed.results.assessment import assess, run
@@ -35,6 +36,8 @@ class Case:
     solvers: dict[str, Solver]
     noises: list[Noise]
     objective: float | None
+    band: tuple[Array, Array] | None = None
+    """The reference's own error bars, where the noise is resampled at its own size."""
 
 
 @dataclass

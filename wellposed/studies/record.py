@@ -48,6 +48,7 @@ class StudyRecord:
     def bands(self, solver: str | None = None, level: float | None = None, case: int = -1) -> pd.DataFrame:
         """For each unknown, the reference and the median, 10th and 90th percentile of its value over the draws.
 
+        For measured data they are widened to the answer's own error bars, as draws cannot show the bias.
         The default is the last solver, at the first level, for the last point of a sweep.
         """
         solvers, levels = list(self.table["solver"].unique()), self._about["levels"]
@@ -61,6 +62,8 @@ class StudyRecord:
         if not points:
             raise InputError(f"{solver} has no kept answer at level {level:g}: its runs failed, or x is too large.")
         low, middle, high = np.quantile(points, [0.1, 0.5, 0.9], axis=0)
+        if (own := self._about["cases"][case].get("band")) is not None:
+            low, high = np.minimum(low, own[0]), np.maximum(high, own[1])
         gridded = layout.grid is not None and len(layout.grid) == len(middle)
         first = {"grid": layout.grid} if gridded else {"name": layout.labels(len(middle))}
         return pd.DataFrame(

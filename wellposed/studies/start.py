@@ -5,11 +5,13 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from modeling.core import inputs
 from modeling.core.noise import Noise
 from modeling.errors import InputError
+from modeling.problems.base import Problem
 from wellposed.files.records import plain
 from wellposed.files.text import Location
 from wellposed.results.page import picard_data
@@ -19,7 +21,7 @@ from wellposed.solving import default_rivals, default_solver, limit_per_run, nam
 from wellposed.studies import dispatch
 from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, TRUTH, Sweep, noise_maker, with_reference
 from wellposed.studies.cost import require_affordable
-from wellposed.studies.folder import read_folder, recorded_solvers, recording
+from wellposed.studies.folder import read_folder, recorded, recording
 from wellposed.studies.outcome import Study
 from wellposed.studies.plan import Case, Plan
 
@@ -88,10 +90,10 @@ def _cases(
         declared = sweep.problem(point)
         if id(declared) not in known:
             known[id(declared)] = (*with_reference(declared, limit), declared)
-        problem, reference, own, _ = known[id(declared)]
+        problem, reference, own, band, _ = known[id(declared)]
         single = noise if isinstance(noise, Noise) else own if noise is None and reference != TRUTH else None
         if levels is None and single is not None:
-            sizes, noises = [single.level or problem.replace(noise=single).form.errors.relative], [single]
+            sizes, noises = [_size(problem, single, out)], [single]
         else:
             sizes = inputs.vector("levels", DEFAULT_LEVELS if levels is None else levels).tolist()
             if min(sizes) < 0 or len(set(sizes)) < len(sizes):
@@ -104,12 +106,23 @@ def _cases(
         if not cases:
             defaults = [default_solver(problem)] if reference == OWN_FIT else default_rivals(problem, True, False)
             if solvers is None and out is not None:  # A folder from a release with fewer defaults resumes with those.
-                begun = recorded_solvers(out)
+                begun = list(recorded(out).get("solvers", [{}])[0])
                 defaults = defaults[: len(begun)] if begun == list(named(defaults))[: len(begun) or None] else defaults
             chosen, first_sizes = named(defaults if solvers is None else solvers), sizes
         objective = problem.form.stated_value(problem.truth)
-        cases.append(Case(point, problem, sweep.solvers(point, chosen), noises, objective))
+        cases.append(
+            Case(point, problem, sweep.solvers(point, chosen), noises, objective, band if noises == [own] else None)
+        )
     return cases, first_sizes, reference + _caveat(cases[0], reference, limit)
+
+
+def _size(problem: Problem, noise: Noise, out: Location | None) -> float:
+    """A deviation is given as `solve` gives it. A folder that has it as a share of the data resumes with that."""
+    share = noise.level or problem.replace(noise=noise).form.errors.relative
+    begun = [] if out is None else recorded(out).get("levels", [])
+    if noise.kind != "gaussian" or not problem.form.fit or (len(begun) == 1 and np.isclose(begun[0], share, 1e-10, 0)):
+        return share
+    return noise.covariance.deviation if noise.covariance else float(np.sqrt(np.mean(np.square(noise.sigma))))
 
 
 def _caveat(case: Case, reference: str, limit: float) -> str:
@@ -140,7 +153,10 @@ def _about(plan: Plan, reference: str) -> dict[str, Any]:
             "noise": [repr(noise) for noise in first.noises],
             "draws": plan.draws,
             "runs": plan.size,
-            "cases": [{"settings": case.settings, "layout": layout_record(case.problem.layout)} for case in plan.cases],
+            "cases": [
+                {"settings": case.settings, "layout": layout_record(case.problem.layout), "band": case.band}
+                for case in plan.cases
+            ],
             "picard": picard_data(plan.drawn(0, len(sizes) // 2, 0).form) if form.size <= 300 else None,
         }
     )

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 
 from modeling.errors import InputError
 from wellposed.files.text import Location, replacing, suffix
@@ -48,7 +49,8 @@ def draw(panels: Mapping[str, Panel], path: Location | None = None, title: str =
             axes.spines[["top", "right"]].set_visible(False)
             axes.grid(alpha=0.25)
             panel(axes)
-            axes.set_title(literal(caption), fontsize=11, pad=6 + 12 * min(len(axes.texts), 2))
+            above = sum(isinstance(text, Annotation) and text.get_annotation_clip() is False for text in axes.texts)
+            axes.set_title(literal(caption), fontsize=11, pad=6 + 12 * min(above, 2))
     if title:
         figure.suptitle(literal(title, 100))
     if path is not None:

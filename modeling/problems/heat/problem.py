@@ -109,7 +109,7 @@ class InverseHeat(Equation):
         weights = trapezoid_weights(self.grid) if self.unknown == "initial" else None
         return {"grid": self.grid, "shape": shape, "weights": weights, "captions": ("x", "x")}
 
-    def _abscissae(self) -> tuple[Array, ...]:
+    def _data_axes(self) -> tuple[Array, ...]:
         return (self.grid,)
 
     def _coordinates(self) -> tuple[Array, ...]:

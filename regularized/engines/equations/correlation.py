@@ -15,6 +15,8 @@ COEFFICIENTS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98)
 WIDTHS = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20)
 LEAST_POWER = 1e-4
 """No instrument removes a frequency entirely."""
+WHITE_SHARE = 0.01
+"""The same, for a covariance that is to be factored."""
 
 
 class Colours(NamedTuple):
@@ -44,3 +46,9 @@ def colours(left: Array, rows: int) -> Colours:
 def misfits_outside(kinds: Colours, remainder: Array) -> Array:
     """For each kind, the squared norm of the whitened remainder."""
     return (dct(remainder, norm="ortho") ** 2 / kinds.powers).sum(axis=1)
+
+
+def definite(autocorrelation: Array) -> Array:
+    """Lags that were cut off where they had faded, with as much white noise as makes up for that."""
+    least = np.min(2 * np.fft.rfft(autocorrelation, 16 * len(autocorrelation)).real - 1)
+    return np.append(1.0, autocorrelation[1:] / (1 + max(-least, 0.0) + WHITE_SHARE))

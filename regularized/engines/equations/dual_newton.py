@@ -1,4 +1,4 @@
-"""Bounded ridge regression with few rows and many columns, by Newton's method on its dual (Butler, Reeds and Dawson)."""
+"""Bounded ridge regression with few rows, by Newton's method on its dual (Butler, Reeds and Dawson)."""
 
 import numpy as np
 import scipy.linalg as la

@@ -24,13 +24,16 @@ LOWEST_FREQUENCY = 4.0
 """In half waves. Smoothness says little about longer waves than these."""
 LEVELS = -2.0, 16.0, 90.0
 """Logarithms of the signal over the noise, a unit apart: the least for the strongest coefficient, the most for the
-weakest, and the most that double precision can show."""
+weakest unless spare rows show the noise, and the most that double precision can show."""
 NEGLIGIBLE = 1e-4
 """A model that is this much less likely than the best is left out."""
-CORRELATION_CHARGE = 3.0
+CORRELATION_CHARGE = 5.0
 """Twice the logarithm of the odds for white noise, before the data are seen."""
-LEAST_SAMPLES, MOST_ENTRIES = 20, 4_000_000
-"""Correlation is looked for among so many samples, while the singular vectors have no more entries than this."""
+LEAST_SAMPLES, LEAST_IN_A_ROW, MOST_ENTRIES = 20, 32, 4_000_000
+"""Samples for any test of the residuals, and for that of a correlation; and the most entries of its singular vectors."""
+SMOOTH, LOUDEST = 0.5, 0.5
+"""Correlated noise is told from the signal only if the leading singular vector's neighbours are this correlated, and
+the noise is below this share of the data."""
 SPARE = 5
 """With this many samples for each singular value, what lies outside them shows a correlation by itself."""
 GROUPS = 150
@@ -130,6 +133,7 @@ def _signals(path: Path) -> Signals:
         shares = waves.reshape(len(logs), -1) ** 2
         families += [2 * logs + np.log(shares @ frequencies**-power) for power in SMOOTHNESS]
     least, beyond, most = LEVELS
+    beyond = most if spectrum.rows > spectrum.counts.sum() + 0.5 else beyond
     ratios = np.exp(
         np.vstack([one - one.max() + np.arange(least, min(np.ptp(one) + beyond, most))[:, None] for one in families])
     )
@@ -141,7 +145,7 @@ def tests_correlation(path: Path) -> bool:
     path = path.standard
     noise, size = path.form.noise, len(path.rhs) * len(path.spectrum.values)
     statistical = noise is None or noise.kind == "gaussian"
-    return statistical and isinstance(path, FactoredPath) and len(path.rhs) >= LEAST_SAMPLES and size <= MOST_ENTRIES
+    return statistical and isinstance(path, FactoredPath) and len(path.rhs) >= LEAST_IN_A_ROW and size <= MOST_ENTRIES
 
 
 def _correlated(path: Path, ratios: Array, deviation: float | None) -> tuple[Array, float, Array] | None:
@@ -152,6 +156,9 @@ def _correlated(path: Path, ratios: Array, deviation: float | None) -> tuple[Arr
     spectrum, left, rank = path.spectrum, path.factors.left, ratios.shape[1]
     firsts = np.unique(np.round(np.linspace(0, 1, GROUPS, endpoint=False) ** 2 * rank).astype(int))
     firsts = np.arange(rank) if rank <= GROUPS else firsts
+    leading = left @ np.eye(1, rank)[0]
+    if leading[1:] @ leading[:-1] < SMOOTH:
+        return None
     remainder = path.rhs - left @ spectrum.coefficients
     if SPARE * rank <= len(remainder) and remainder[1:] @ remainder[:-1] <= remainder @ remainder / np.sqrt(
         len(remainder)
@@ -171,6 +178,7 @@ def _correlated(path: Path, ratios: Array, deviation: float | None) -> tuple[Arr
     outside = correlation.misfits_outside(kinds, remainder) * (spectrum.outside > 0)
     misfits = precisions @ np.add.reduceat(spectrum.coefficients**2, firsts) + outside[:, None]
     scores = determinants + _cost(misfits + 1e-32 * (path.rhs @ path.rhs), spectrum.rows, deviation)
+    scores[1:][misfits[1:] > LOUDEST**2 * (path.rhs @ path.rhs)] = np.inf
     kind, model = np.nonzero(scores <= scores.min() - 2 * np.log(NEGLIGIBLE))
     odds = np.bincount(kind, np.exp((scores.min() - scores[kind, model]) / 2))
     if odds[0] >= odds.sum() / 2:

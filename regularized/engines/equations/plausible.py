@@ -22,6 +22,7 @@ from modeling.core.penalties import penalty_of
 from modeling.protocol.solver import Budget
 from regularized.engines.equations.bounded import bounded
 from regularized.engines.equations.choice import choose
+from regularized.engines.equations.correlation import definite
 from regularized.engines.equations.factors import complete_factors, svd
 from regularized.engines.equations.paths import Path, paths
 from regularized.engines.equations.rules import Choice
@@ -118,9 +119,7 @@ def _compressed(form: Form, rhs: Array, autocorrelation: Array | None) -> tuple[
         left, matrix = columns.basis, form.space.restore(columns.triangle * columns.lengths)
     if autocorrelation is None:
         return matrix, left.T @ rhs
-    # The lags end where they have faded, which the added variance makes up for.
-    bands = np.tile(autocorrelation[: len(rhs), None], len(rhs))
-    bands[0] += max(-np.min(2 * np.fft.rfft(autocorrelation, 16 * len(autocorrelation)).real - 1), 0.0) + 0.01
+    bands = np.tile(definite(autocorrelation)[:, None], len(rhs))
     both = np.column_stack([left @ np.eye(len(matrix)), rhs])
     both = la.solve_banded((len(bands) - 1, 0), la.cholesky_banded(bands, lower=True), both)
     basis, triangle = la.qr(both[:, :-1], mode="economic")

@@ -18,6 +18,12 @@ OUTLYING = 3.0
 MOST_OUTLIERS = 0.1
 """A larger share of the samples is a misfit, not outliers."""
 NOTABLE_CORRELATION, FADED = 0.2, 0.01
+DRIFTING = 0.95
+"""Residuals that are this correlated are as likely the model's as the noise's."""
+DRIFT = (
+    "The residuals drift slowly, which was taken for noise but may be a misfit of the model. Look at them in the "
+    "plot, and try a background or a wider grid."
+)
 PRECISION = 1e-7
 """Residuals below this share of the data are the solver's, and say nothing."""
 MOST_WORK = 2e9
@@ -48,6 +54,8 @@ def doubts(form: Form, choice: Choice, x: Array, residual: Array, allows_for_cor
     if choice.autocorrelation is not None:
         deviation *= np.sqrt(2 * choice.autocorrelation.sum() - 1)
     found = [_offset(form, x, residual, deviation), _outliers(form, residual)]
+    if choice.autocorrelation is not None and choice.autocorrelation[1] >= DRIFTING:
+        found.append(DRIFT)
     if not allows_for_correlation:
         found.append(_correlation(residual))
     return list(filter(None, found))

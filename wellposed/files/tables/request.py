@@ -26,6 +26,8 @@ class Request:
     labelled: bool = False
     """A first column beside others holds names, even if they look like numbers."""
     infinite: bool = False
+    imaginary: bool = False
+    """An array that was stored as complex may stay so."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -13,6 +13,15 @@ COUNTER = re.compile(
 )
 """Headings of a column that may only count the rows."""
 ABSCISSA = re.compile(r"(t|time|zeit|x)\b", re.IGNORECASE)
+COMPLEX = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"f(req(uency)?)?\b|f(req)?_",
+        r"z_?\s?re(al)?(\b|_)|re(al)?(\b|_)|z\s?['′](?!['′])",
+        r"[-−]?\s?(z_?\s?im(ag(inary)?)?(\b|_)|im(ag(inary)?)?(\b|_)|z\s?(['′]{2}|[\"″]))",
+    )
+)
+"""The usual headings of a frequency, a real part and an imaginary part."""
 FEW_ROWS = 4
 """A wide table with no more rows than this holds its series in them."""
 EVEN = 0.05
@@ -22,7 +31,7 @@ SWEEPS = 0.1
 
 
 def series_of(table: Table, columns: list[str] | None = None, rows: list[str] | None = None) -> tuple[Array, Array]:
-    """The abscissae in rising order, with their data."""
+    """The abscissae with their data: as they stand if they rise or fall throughout, and else sorted."""
     if rows is None and _lies_in_rows(table, columns):
         rows = columns or ["1", "2"]
     if rows is not None:
@@ -40,8 +49,56 @@ def series_of(table: Table, columns: list[str] | None = None, rows: list[str] | 
         table.report(f"{len(x):,} rows; {table.named(picked)}")
     if picked[0] == picked[1]:
         raise InputError(f"{table.where}: x and the data are both number {picked[0] + 1}. Name two different ones.")
-    order = np.argsort(x, kind="stable")
+    return _in_order(x, data)
+
+
+def _in_order(x: Array, data: Array) -> tuple[Array, Array]:
+    order = slice(None) if _monotone(x) else np.argsort(x, kind="stable")
     return x[order], data[order]
+
+
+def further_series_of(table: Table, columns: list[str] | None) -> dict[str, Array]:
+    """By heading, the data of `series_of` and every column of numbers after them."""
+    at, first = _default_columns(table) if columns is None else _positions(table, columns)
+    picked = [j for j in range(first, table.grid.shape[1]) if j != at and j not in table.textual]
+    names = [table.heading(j) or f"column {j + 1}" for j in picked]
+    names = [name if names.count(name) == 1 else f"{name} (column {j + 1})" for name, j in zip(names, picked)]
+    return {name: _in_order(table.column(at), table.column(j))[1] for name, j in zip(names, picked)}
+
+
+def complex_series_of(table: Table, columns: list[str] | None, rows: list[str] | None) -> tuple[Array, Array]:
+    """From three columns or rows: x, the real parts and the imaginary parts. A heading like -Z'' turns the sign."""
+    if len(columns or rows or COMPLEX) != len(COMPLEX):
+        raise InputError(
+            f"The kernel is complex, so name three {'rows' if rows else 'columns'}: x, real and imaginary."
+        )
+    if rows is not None:
+        picked, turned = [_row_number(table, name) for name in rows], False
+        x, real, imaginary = map(table.row, picked)
+        table.report(f"{len(x):,} points, stored in rows; rows {', '.join(str(i + 1) for i in picked)}")
+    else:
+        picked = _complex_columns(table) if columns is None else _positions(table, columns)
+        (x, real, imaginary), turned = map(table.column, picked), table.heading(picked[2]).startswith(("-", "−"))
+        table.report(f"{len(x):,} rows; {table.named(picked)}" + ", the last with its sign turned" * turned)
+    if len(set(picked)) < len(picked):
+        raise InputError(f"{table.where}: x, the real part and the imaginary part need three different columns.")
+    return _in_order(x, real + (-1j if turned else 1j) * imaginary)
+
+
+def _complex_columns(table: Table) -> list[int]:
+    """By their headings, or else by position where there are just three."""
+    width = table.grid.shape[1]
+    headed = [[j for j in range(width) if kind.match(table.heading(j).strip())] for kind in COMPLEX]
+    if all(len(found) == 1 for found in headed):
+        return [found[0] for found in headed]
+    first = _default_columns(table)[0]
+    if width - first == len(COMPLEX):
+        return [first, first + 1, first + 2]
+    listed = "; ".join(table.named([j]) for j in range(width) if table.heading(j))
+    raise InputError(
+        f"{table.where} has {width} columns{f' ({listed})' * bool(listed)}, and the kernel is complex. "
+        "Say which are x, the real part and the imaginary part, as in --columns 1,2,3."
+    )
 
 
 def _positions(table: Table, columns: list[str]) -> list[int]:

@@ -96,11 +96,16 @@ class Placed:
         """The lines of headings that stand together nearest to it, from the top."""
         found: list[list[str]] = []
         for distance, row in enumerate(self.above):
+            if found and self._is_a_sentence(row):
+                break  # A sentence may have as many commas by chance.
             if row.line in self.headings:
                 found.append(self.headings[row.line])
             elif found or distance or NUMBER in row.shape:
                 break
         return found[::-1]
+
+    def _is_a_sentence(self, row: Row) -> bool:
+        return self.block.sheet.prose.get(row.line, "").rstrip().endswith(".") and len(row.texts[0].split()) > 2
 
     def has(self, heading: str) -> bool:
         texts = [text for line in self.headings.values() for text in line]

@@ -142,7 +142,7 @@ class Table:
 
     def named(self, columns: list[int]) -> str:
         names = [f"{j + 1}" + f" {self.heading(j)!r}" * bool(self.heading(j)) for j in columns]
-        return f"column{'s' * (len(names) > 1)} {' and '.join(names)}"
+        return f"column{'s' * (len(names) > 1)} {' and '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
 
     def report(self, used: str) -> None:
         place = [f"table {self.title!r}"] * bool(self.title)

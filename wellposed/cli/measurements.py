@@ -1,0 +1,115 @@
+"""From a file of measurements and the options of --kernel to an integral equation."""
+
+import csv
+import re
+from typing import Any
+
+import numpy as np
+
+import wellposed as wp
+from modeling.core.complex_rows import is_complex
+from modeling.core.operators import Array
+from modeling.errors import InputError
+from modeling.problems import kernels
+from wellposed.files.arrays import headings_among
+from wellposed.files.notation import spaced, value_of
+from wellposed.files.references import Sources, split_reference
+from wellposed.files.tables.series import complex_series_of, further_series_of, series_of
+from wellposed.files.tables.table import Table
+
+WITH_KERNEL = ("grid", "columns", "rows", "quadrature", "x")
+
+
+def measurement(options: dict[str, Any], sources: Sources, settings: dict[str, Any]) -> wp.Fredholm:
+    """`settings` are the arguments that every equation takes."""
+    given, grids = options["kernel"], options["grid"] or []
+    if len(given) > 2 or len(grids) > len(given):
+        raise InputError("Give --kernel once, or twice for two dimensions, and no more often --grid.")
+    if not grids and not any(map(kernels.named, given)):
+        kernels.own_kernel(given[0])
+        names = ", ".join(kernels.KERNELS)
+        raise InputError(
+            f"--grid must be given with a formula, as START:STOP:POINTS[:log]. Only {names} have their own."
+        )
+    s = [_grid("--grid", text) for text in grids * (len(given) // len(grids))] if grids else [None] * len(given)
+    rules = [options["quadrature"] or ("sum" if "log" in text.lower() else None) for text in grids or [""]]
+    path, name = split_reference(options["source"])
+    settings = {"name": path.stem, **settings}
+    if len(given) == 2:
+        x, data = _table(options, sources)
+        rule = None if not any(rules) else rules[0] if len(rules) == 1 else tuple(rules)
+        return wp.Fredholm(tuple(given), data, x=x, s=tuple(s), quadrature=rule, **settings)
+    if options["x"]:
+        raise InputError("--x is for two kernels. With one, name the column of x in --columns.")
+    if options["columns"] and options["rows"]:
+        raise InputError("Give --columns or --rows, not both.")
+    columns, rows = _names("columns", options["columns"]), _names("rows", options["rows"])
+    table = sources.table(path, name, series=True, headed=headings_among(columns or []))
+    in_parts = _is_complex(given[0]) or len(columns or rows or ()) == 3
+    abscissae, data = (complex_series_of if in_parts else series_of)(table, columns, rows)
+    return wp.Fredholm(
+        given[0], data, x=abscissae, s=s[0], quadrature=_for_cells(given[0], rules[0], options), **settings
+    )
+
+
+def _for_cells(kernel: str, rule: str | None, options: dict[str, Any]) -> str | None:
+    """A kernel that is named for a density keeps that on a logarithmic grid."""
+    known = kernels.named(kernel)
+    return options["quadrature"] if known and known.antiderivative else rule
+
+
+def every_series(options: dict[str, Any], sources: Sources) -> dict[str, Array]:
+    """By heading, each column of data from the one that `measurement` takes."""
+    if len(options["kernel"] or ()) != 1 or _is_complex(options["kernel"][0]) or options["rows"]:
+        raise InputError("--each takes one real --kernel, and a file with x and then a column for each measurement.")
+    columns, (path, name) = _names("columns", options["columns"]), split_reference(options["source"])
+    return further_series_of(sources.table(path, name, series=True, headed=headings_among(columns or [])), columns)
+
+
+def _is_complex(kernel: str) -> bool:
+    known = kernels.named(kernel)
+    function = known.function if known else kernels.own_kernel(kernel)
+    with np.errstate(all="ignore"):
+        return function is not None and is_complex(function(np.ones(1), np.ones(1)))
+
+
+def _grid(option: str, text: str) -> Array:
+    parts = [value_of(part) for part in re.split("[:,]", text)]
+    words = [part for part in parts if isinstance(part, str)]
+    if len(parts) - len(words) != 3 or len(words) > 1:
+        raise InputError(f"{option} must be START:STOP:POINTS or START:STOP:POINTS:log, not {text!r}.")
+    return spaced(*[part for part in parts if not isinstance(part, str)], *words)
+
+
+def _names(option: str, given: str | None) -> list[str] | None:
+    names = None if given is None else next(csv.reader([given.replace("\n", " ")], skipinitialspace=True), [])
+    if names is not None and len(names) not in (2, 3):
+        raise InputError(
+            f"--{option} must name two {option}, as in 1,2 or time,signal, or three for complex data; not {given!r}."
+        )
+    return names
+
+
+def _table(options: dict[str, Any], sources: Sources) -> tuple[tuple[Array, ...], Array]:
+    """The abscissae of the rows and of the columns, and the data."""
+    if options["columns"] or options["rows"]:
+        raise InputError("--columns and --rows are for one kernel. With two, the whole table is read.")
+    if not options["x"]:
+        return _with_margins(sources.table(*split_reference(options["source"])))
+    if len(options["x"]) != 2:
+        raise InputError("Give --x twice: for the table's rows, and then for its columns.")
+    spans = (re.fullmatch(r"[-+\d.eE:,]+(log|linear)?", text) for text in options["x"])
+    x = (_grid("--x", text) if span else sources.array(text, vector=True) for text, span in zip(options["x"], spans))
+    return tuple(x), sources.array(options["source"])
+
+
+def _with_margins(table: Table) -> tuple[tuple[Array, ...], Array]:
+    headings = [value_of(text.replace(",", ".")) for line in table.own_headings[-1:] for text in line[1:]]
+    if not headings or any(isinstance(value, str) for value in headings):
+        raise InputError(
+            f"{table.where}: with two kernels the table needs one x down its first column, and the other as its "
+            "headings, beside a corner that is empty or a word. Or else give --x FILE twice."
+        )
+    columns = [table.column(j) for j in range(table.grid.shape[1])]
+    table.report(f"{len(columns[0]):,} x {len(headings):,} numbers; x down the first column and across the headings")
+    return (columns[0], np.array(headings, float)), np.column_stack(columns[1:])
