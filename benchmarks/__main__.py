@@ -8,7 +8,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import control, equations, generated, huge, iterations, processes, programs, scale, studies
+from benchmarks import (
+    control,
+    equations,
+    generated,
+    huge,
+    iterations,
+    measurements,
+    processes,
+    programs,
+    scale,
+    studies,
+)
 
 
 def main() -> None:
@@ -19,6 +30,7 @@ def main() -> None:
     options = parser.parse_args()
     groups = {
         "equations": partial(equations.figures, options.data),
+        "measurements": measurements.figures,
         **{
             name: partial(programs.figures, options.data / name)
             for name in ("netlib", "maros-meszaros", "netlib-infeasible")

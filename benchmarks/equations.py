@@ -15,6 +15,7 @@ from benchmarks.rules import by_pytikhonov, error, plain
 
 def figures(data: Path) -> Iterator[Figure]:
     yield from rules.figures()
+    yield from rules.held_out()
     yield from _speed()
     yield from _blur()
     if data.is_dir():

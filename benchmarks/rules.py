@@ -1,4 +1,4 @@
-"""How near the default rule comes to the best possible alpha, on the gallery and on held-out equations."""
+"""How near the default rule comes to the best possible alpha, on familiar equations and on held-out ones."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pytikhonov
+from scipy.signal import lfilter
 
 import wellposed as wp
 from benchmarks.measure import Figure
 
 CLASSICS = ["shaw", "phillips", "baart", "foxgood", "gravity", "deriv2"]
-HELD_OUT_KERNELS = (
+KERNELS = (
     lambda x, s: np.exp(-((x - s) ** 2) / 0.005),
     lambda x, s: 1 / (1 + 400 * (x - s) ** 2),
     lambda x, s: (x >= s) / np.sqrt(abs(x - s) + 0.005),
@@ -23,24 +24,77 @@ HELD_OUT_KERNELS = (
     lambda x, s: np.log(abs(x - s) + 0.01),
     lambda x, s: np.exp(-8 * abs(x - s)),
 )
-HELD_OUT_SOLUTIONS = (
+SOLUTIONS = (
     lambda s: np.exp(-80 * (s - 0.4) ** 2),
     lambda s: 1.0 * (s > 0.3) * (s < 0.7),
     lambda s: np.sin(14 * s) + 0.3,
     lambda s: s,
     lambda s: np.exp(-2000 * (s - 0.3) ** 2) + np.exp(-900 * (s - 0.6) ** 2),
 )
+HELD_OUT_KERNELS = (
+    lambda x, s: 1 / np.cosh(25 * (x - s)),
+    lambda x, s: np.maximum(1 - np.abs(x - s) / 0.1, 0),
+    lambda x, s: 1 / (0.05 + x + s),
+    lambda x, s: np.maximum(x - s, 0) * np.exp(-15 * np.abs(x - s)),
+    lambda x, s: np.cos(20 * x * s) * np.exp(-2 * x),
+    lambda x, s: np.exp(-((x - s) ** 2) / (0.001 + 0.01 * x)),
+    lambda x, s: 1 / (1 + (10 * x * s) ** 2),
+    lambda x, s: np.sqrt(np.maximum(s**2 - x**2, 0)),
+)
+HELD_OUT_SOLUTIONS = (
+    lambda s: s * (1 - s) * np.exp(2 * s),
+    lambda s: 1 / (1 + 300 * (s - 0.62) ** 2),
+    lambda s: np.cos(9 * s**2),
+    lambda s: 0.4 + (s > 0.45) - 0.7 * (s > 0.8),
+    lambda s: np.abs(s - 0.35) + np.exp(-300 * (s - 0.75) ** 2),
+)
+FILTERS = {
+    "white": [([1], [1])],
+    "autoregressive": [([1], [1, -rho]) for rho in (0.6, 0.75, 0.9)],
+    "averaged": [(np.ones(width), [1]) for width in (3, 6, 11)],
+}
 
 
 def figures() -> Iterator[Figure]:
-    for name, problems in (("gallery", _gallery()), ("held-out", _held_out())):
+    for name, problems in (("gallery", _gallery()), ("further", _further())):
         ratios = [_ratios(problem) for problem in problems]
-        known, unknown, peer = (
-            " / ".join(f"{v:,.2f}" for v in row) for row in np.quantile(ratios, [0.5, 0.9, 1], axis=0).T
-        )
+        known, unknown, peer = map(_quantiles, np.transpose(ratios))
         what = f"error over the best alpha's on {len(ratios)} {name} draws, median / 90% / worst, noise known"
         yield Figure(what, known)
         yield Figure("the same, noise unknown", unknown, f"pytikhonov GCV: {peer}")
+
+
+def _quantiles(ratios: Any) -> str:
+    return " / ".join(f"{value:,.2f}" for value in np.quantile(ratios, [0.5, 0.9, 1]))
+
+
+def held_out() -> Iterator[Figure]:
+    for kind, filters in FILTERS.items():
+        ratios, rng = [], np.random.default_rng(0)
+        cases = product([(100, 100), (250, 90), (70, 140)], HELD_OUT_KERNELS, HELD_OUT_SOLUTIONS, [2e-2, 2e-3, 1e-4])
+        for (m, n), kernel, solution, level in cases:
+            s = (np.arange(n) + 0.5) / n
+            A, truth = kernel(np.linspace(0, 1, m)[:, None], s) / n, solution(s)
+            noise = lfilter(*filters[rng.integers(len(filters))], rng.standard_normal(2 * m))[m:]
+            b = A @ truth + level * np.linalg.norm(A @ truth) / np.linalg.norm(noise) * noise
+            ratios.append(_ratios(wp.LinearSystem(A, b, truth=truth))[1:])
+        ours, peer = map(_quantiles, np.transpose(ratios))
+        yield Figure(
+            f"the same on {len(ratios)} held-out draws, {kind} noise, unknown", ours, f"pytikhonov GCV: {peer}"
+        )
+    yield _steps()
+
+
+def _steps() -> Figure:
+    ratios, rng, s = [], np.random.default_rng(0), (np.arange(120) + 0.5) / 120
+    for kernel, level, _ in product(HELD_OUT_KERNELS, [1e-2, 1e-3], range(3)):
+        A, places = kernel(s[:, None], s) / len(s), rng.uniform(0.1, 0.9, rng.integers(2, 6))
+        truth = (s[:, None] > places) @ rng.normal(size=len(places))
+        drawn = wp.LinearSystem(A, A @ truth, truth=truth, penalty="tv").perturbed(wp.Noise.relative(level), rng)
+        result = wp.solve(drawn.replace(noise=None))
+        others = (wp.solve(drawn, wp.Tikhonov(4 * result.parameter * factor)) for factor in np.logspace(-3, 3, 19))
+        ratios.append(result.error / min(one.error for one in others))
+    return Figure(f"the same for total variation on {len(ratios)} held-out draws of steps", _quantiles(ratios))
 
 
 def _gallery() -> Iterator[Any]:
@@ -50,8 +104,8 @@ def _gallery() -> Iterator[Any]:
             yield exact.perturbed(wp.Noise.relative(level), seed)
 
 
-def _held_out() -> Iterator[Any]:
-    cases = product([(60, 60), (200, 80), (40, 120)], HELD_OUT_KERNELS, HELD_OUT_SOLUTIONS, [5e-2, 1e-3, 1e-5])
+def _further() -> Iterator[Any]:
+    cases = product([(60, 60), (200, 80), (40, 120)], KERNELS, SOLUTIONS, [5e-2, 1e-3, 1e-5])
     for seed, ((m, n), kernel, solution, level) in enumerate(cases):
         s = np.linspace(0, 1, n)
         A, truth = kernel(np.linspace(0, 1, m)[:, None], s) / n, solution(s)

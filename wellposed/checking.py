@@ -63,7 +63,7 @@ def _of_an_equation(form: Form, point: Solution) -> tuple[Solution, Verdict]:
     """Least squares; or, if the data show or state noise, Tikhonov's solution at an alpha that agrees with it."""
     assert point.x is not None
     plain = point.replace(message="The point is a least-squares solution of the data as stated.")
-    least, own = verify(form, plain), None if form.exact else fit(form, None, None, Budget())
+    least, own = verify(form, plain), None if form.exact and form.objective.smooth else fit(form, None, None, Budget())
     if own is None or own.x is None or not own.regularized or not np.isfinite(form.space.norm(point.x)):
         return plain, least
     if least.holds:

@@ -1,12 +1,14 @@
 """The problems handed to a backend, whichever backend it is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from modeling.core.form import Form
-from modeling.core.operators import Array
+from modeling.core.functions import Quadratic
+from modeling.core.operators import Array, peak
 from modeling.protocol.solver import Budget, Solution, Status, require, with_entries
 
 FORMULATIONS = ("as-stated", "residual")
@@ -23,10 +25,12 @@ Backend = Callable[[Form, Slack | None, Budget], Solution]
 
 
 def solve_with(backend: Backend, formulation: str, form: Form, budget: Budget) -> Solution:
+    stated = form
+
     def run(form: Form, size: float | None = None, minimized: bool = False) -> Solution:
         def explicit(form: Form) -> Solution:
             slack = None if size is None else Slack(size * ~form.hard / np.sqrt(form.weights), minimized)
-            return backend(form, slack, budget)
+            return backend(form, slack, budget) if stated.penalty is None else _evened(backend, form, slack, budget)
 
         return with_entries(form, explicit)
 
@@ -43,6 +47,17 @@ def solve_with(backend: Backend, formulation: str, form: Form, budget: Budget) -
         return fitted
     shortest = run(form.shifted(form.violations(fitted.x)))
     return shortest if shortest.status.answered else fitted
+
+
+def _evened(backend: Backend, form: Form, slack: Slack | None, budget: Budget) -> Solution:
+    """A derivative's matrix has large entries, which a user would scale to 1. That moves no solution."""
+    objective = form.objective
+    if not isinstance(objective, Quadratic) or objective.factor is None:
+        return backend(form, slack, budget)
+    size = peak(objective.factor.data)
+    evened = replace(objective, P=objective.hessian(form.lower) / size**2, factor=objective.factor / size)
+    found = backend(replace(form, objective=evened), slack, budget)
+    return found if found.multipliers is None else found.replace(multipliers=size**2 * found.multipliers)
 
 
 def _within_ball(form: Form, run: Callable[[Form, float], Solution]) -> Solution:

@@ -201,13 +201,13 @@ def _meeting_the_noise(family: Family) -> Trial:
 
 
 def _limit(family: Family) -> Solution:
-    """For exact data, alpha falls until the misfit is the solver's own, or has stopped falling."""
-    top = family.top()
-    last = family.trial(
-        _walk(family, top, top - DECADES, lambda one: one.misfit <= EXACT * norm(family.rhs) or not one.found.converged)
-    )
-    message = "Of the least-squares solutions, the one of least penalty."
-    return Solution(last.found.x, message=message, parameter=0.0, iterations=family.steps)
+    """For exact data, alpha falls until the misfit is the solver's own, or until the solver fails."""
+    top, exact = family.top(), EXACT * norm(family.rhs)
+    _walk(family, top, top - DECADES, lambda one: one.misfit <= exact or not one.found.converged)
+    best = min(family.trials.values(), key=lambda one: (not one.found.converged, one.alpha))
+    found = family.solved(best.alpha, FINAL, best.found.x) if family.iterative else best.found
+    note = "The data were taken as exact, so the weight is the least that could be solved for."
+    return _solution(family, found, Choice(best.alpha, "limit", note=note)).with_evidence(noise_radius=exact)
 
 
 def _solution(family: Family, found: Penalized, choice: Choice) -> Solution:
