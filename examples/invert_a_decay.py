@@ -1,16 +1,13 @@
-"""From a measured decay to its spectrum of relaxation times, with bands that show what the noise does to it."""
+"""From a measured decay to its spectrum of relaxation times, with error bars."""
 
 from pathlib import Path
-
-import numpy as np
 
 import wellposed as wp
 
 times, signal = wp.read_array(Path(__file__).with_name("decay.csv")).T
-grid = np.geomspace(1e-3, 10, 120)
-problem = wp.Fredholm(lambda x, s: np.exp(-x / s), signal, x=times, s=grid, quadrature="sum", lower=0, name="decay")
+problem = wp.Fredholm("decay", signal, x=times, name="decay")
 
 result = wp.solve(problem)
-print(result)
-print(f"fast part {result.x[grid < 0.07].sum():.2f}, slow part {result.x[grid >= 0.07].sum():.2f}")
-wp.study(problem, draws=30).report("decay.html")
+print(result, result.peaks(), sep="\n")
+print("the fast part lies between {:.2f} and {:.2f}".format(*result.interval(lambda x: x[problem.s < 0.07].sum())))
+result.report("decay.html")

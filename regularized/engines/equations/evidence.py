@@ -27,10 +27,12 @@ LEVELS = -2.0, 16.0, 90.0
 weakest unless spare rows show the noise, and the most that double precision can show."""
 NEGLIGIBLE = 1e-4
 """A model that is this much less likely than the best is left out."""
+PICKED = 48
+"""So many stand for the rest."""
 CORRELATION_CHARGE = 5.0
 """Twice the logarithm of the odds for white noise, before the data are seen."""
 LEAST_SAMPLES, LEAST_IN_A_ROW, MOST_ENTRIES = 20, 32, 4_000_000
-"""Samples for any test of the residuals, and for that of a correlation; and the most entries of its singular vectors."""
+"""Samples for any test of the residuals, and for that of a correlation; and its singular vectors' most entries."""
 SMOOTH, LOUDEST = 0.5, 0.5
 """Correlated noise is told from the signal only if the leading singular vector's neighbours are this correlated, and
 the noise is below this share of the data."""
@@ -75,7 +77,10 @@ def posterior(path: Path, deviation: float | None, white: bool = False) -> Poste
     scores = determinants + _cost(misfits, spectrum.rows, deviation)
     likely = np.flatnonzero(scores <= scores.min() - 2 * np.log(NEGLIGIBLE))
     weights = np.exp((scores.min() - scores[likely]) / 2)
-    weights /= weights.sum()
+    # Systematic resampling: evenly spaced shares of the weight pick the models.
+    picked = np.searchsorted(np.cumsum(weights), (np.arange(PICKED) + 0.5) / PICKED * weights.sum())
+    picked, counts = np.unique(picked, return_counts=True)
+    likely, weights = likely[picked], counts / PICKED
     variances = misfits[likely] / spectrum.rows if deviation is None else np.full(len(likely), deviation**2)
     if deviation is None and (floor := _lower_floor(path, noise * (weights @ variances))):
         return posterior(path, floor, white=True)

@@ -77,7 +77,7 @@ def _quadratic(form: Form, alpha: float | None, rule: str | None, budget: Budget
         message = "The rows or columns are in different units, and determine x well. Every row is met"
         message += "." if form.noise is None else " within its own noise."
         return Solution(x, message=message, regularized=form.noise is not None, parameter=0.0, evidence=Evidence())
-    if chosen and misled_by_units(form, path, choice.alpha):
+    if chosen and choice.autocorrelation is None and misled_by_units(form, path, choice.alpha):
         note = "The columns are in different units, and determine x well. This is the least-squares solution."
         choice = replace(choice, alpha=0.0, note=note)
     if choice.alpha == 0:
