@@ -126,7 +126,9 @@ def in_words(result: Record, bars: ErrorBars | None, axes: Any) -> None:
     peaks = peak_table(result).head(LISTED_PEAKS)
     peaks.insert(0, "peak", range(1, len(peaks) + 1))
     axes.set_axis_off()
-    axes.text(0, 1, "\n".join([*lines, "", as_text(peaks)]), family="monospace", size=8, va="top", in_layout=False)
+    axes.plot([0, 1], [1, 1], color=GREY, linewidth=0.5, transform=axes.transAxes)
+    text = "\n".join([*lines, "", as_text(peaks)])
+    axes.text(0, 0.97, text, transform=axes.transAxes, family="monospace", size=8, va="top", in_layout=False)
 
 
 def with_band(result: Record, band: tuple[Array, Array] | None, at: Array, axes: Any) -> None:

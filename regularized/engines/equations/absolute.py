@@ -225,7 +225,7 @@ def _solution(family: Family, found: Penalized, choice: Choice) -> Solution:
         rule=choice.rule,
         curve=choice.curve,
         details=details,
-        warnings=tuple(residuals.doubts(form, choice, found.x, residual, choice.rule == "information")),
+        warnings=tuple(residuals.doubts(form, choice, found.x, (residual, residual), choice.rule == "information")),
         evidence=Evidence(
             regularization=Regularization(choice.alpha / 4, subgradient=found.subgradient),
             as_asked=choice.rule == "given",

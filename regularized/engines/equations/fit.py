@@ -129,11 +129,11 @@ def _noise_shows(path: Path) -> bool:
 
 def _solution(form: Form, path: Path, choice: Choice) -> Solution:
     x, asked = path.point(choice.alpha), choice.alpha
+    scatter = residual = np.sqrt(form.weights) * (form.matrix @ x) - path.rhs
     if form.bounded and (x != form.clip(x)).any():
         path = bounded(path)
         choice = _allowing_for_model_error(path, choice) if choice.rule == "evidence" else choice
-        x = path.point(choice.alpha)
-    residual = np.sqrt(form.weights) * (form.matrix @ x) - path.rhs
+        x, residual = path.point(choice.alpha), path.residual(choice.alpha)
     notes, details = residuals.noise_found(form, choice)
     if form.noise is not None and not choice.note and choice.rule != "given":
         notes.append(_against_noise(form, x, norm(residual)))
@@ -156,7 +156,9 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         details=details,
         warnings=(
             *[MAY_BE_EXACT] * bool(form.noise is None and choice.deviation and _could_be_exact(path)),
-            *residuals.doubts(form, choice, x, residual, choice.rule == "evidence" and tests_correlation(path)),
+            *residuals.doubts(
+                form, choice, x, (residual, scatter), choice.rule == "evidence" and tests_correlation(path)
+            ),
         ),
         evidence=_evidence(form, path, choice),
     )

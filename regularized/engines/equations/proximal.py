@@ -15,6 +15,8 @@ STEPS, LOOK = 5000, 5
 """The most for one alpha, and how many lie between two tests."""
 STEPS_PER_PASS, MOST_PASSES = 100, 6
 """Momentum sums the errors of an inexact map. So a solve gets another pass after so many steps, up to the second."""
+CLOSER = 0.03
+"""Most of sparsity's force is the same for any point with those signs. So it aims at this share of the tolerance."""
 SAFETY = 1.02
 """A norm is estimated from below."""
 
@@ -69,9 +71,9 @@ class Proximal:
             self._clipped = free - x
         return x
 
-    def _subgradient(self) -> Array:
+    def _subgradient(self, x: Array) -> Array:
         if not self._shape:
-            return self._shrunk / (self._weight * self.penalty.matrix.diagonal())
+            return np.where(x, np.sign(x), self._shrunk / (self._weight * self.penalty.matrix.diagonal()))
         slopes = [-np.cumsum(taken, axis=1)[:, :-1] / self._weight for taken in self._taken]
         return np.clip(np.concatenate([*(one.T.ravel() for one in slopes[:-1]), slopes[-1].ravel()]), -1, 1)
 
@@ -89,13 +91,13 @@ class Proximal:
             x, ahead = following, following + age / (age + 3) * change
             if count % LOOK == 0:
                 self.budget.check()
-                if done := self._within(x, moved, tolerance):
-                    break
-        return Penalized(x, self._subgradient(), done, count)
+                if self._within(x, moved, tolerance if self._shape or count > STEPS / 2 else CLOSER * tolerance):
+                    return Penalized(x, self._subgradient(x), True, count)
+        return Penalized(x, self._subgradient(x), False, STEPS)
 
     def _within(self, x: Array, moved: Array, tolerance: float) -> bool:
         """The step bounds what is left of the gradient. The slack is what the alternation has left undone."""
-        slopes, terms = self._subgradient(), self.penalty.matrix @ x
+        slopes, terms = self._subgradient(x), self.penalty.matrix @ x
         if norm(moved) > tolerance * self._weight * norm(slopes @ self.penalty.matrix):
             return False
         value = np.abs(terms).sum()

@@ -44,8 +44,14 @@ def noise_found(form: Form, choice: Choice) -> tuple[list[str], dict[str, Any]]:
     return notes, details
 
 
-def doubts(form: Form, choice: Choice, x: Array, residual: Array, allows_for_correlation: bool) -> list[str]:
-    """`residual` is weighted. Noise that is known only by its norm may have any shape, so it raises no doubt."""
+def doubts(
+    form: Form, choice: Choice, x: Array, residuals: tuple[Array, Array], allows_for_correlation: bool
+) -> list[str]:
+    """`residuals` are weighted: those of x, and those without the bounds, whose misfit is no outlier.
+
+    Noise that is known only by its norm may have any shape, so it raises no doubt.
+    """
+    residual, scatter = residuals
     if form.row_count < LEAST_SAMPLES or choice.rule == "given" or (form.noise and form.noise.kind != "gaussian"):
         return []
     if norm(residual) <= PRECISION * form.data_norm(form.rhs):
@@ -53,7 +59,7 @@ def doubts(form: Form, choice: Choice, x: Array, residual: Array, allows_for_cor
     deviation = max(choice.deviation or 0.0, form.errors.rhs / np.sqrt(form.row_count))
     if choice.autocorrelation is not None:
         deviation *= np.sqrt(2 * choice.autocorrelation.sum() - 1)
-    found = [_offset(form, x, residual, deviation), _outliers(form, residual)]
+    found = [_offset(form, x, residual, deviation), _outliers(form, residual) and _outliers(form, scatter)]
     if choice.autocorrelation is not None and choice.autocorrelation[1] >= DRIFTING:
         found.append(DRIFT)
     if not allows_for_correlation:
