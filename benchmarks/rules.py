@@ -32,21 +32,21 @@ SOLUTIONS = (
     lambda s: np.exp(-2000 * (s - 0.3) ** 2) + np.exp(-900 * (s - 0.6) ** 2),
 )
 HELD_OUT_KERNELS = (
-    lambda x, s: 1 / np.cosh(25 * (x - s)),
-    lambda x, s: np.maximum(1 - np.abs(x - s) / 0.1, 0),
-    lambda x, s: 1 / (0.05 + x + s),
-    lambda x, s: np.maximum(x - s, 0) * np.exp(-15 * np.abs(x - s)),
-    lambda x, s: np.cos(20 * x * s) * np.exp(-2 * x),
-    lambda x, s: np.exp(-((x - s) ** 2) / (0.001 + 0.01 * x)),
-    lambda x, s: 1 / (1 + (10 * x * s) ** 2),
-    lambda x, s: np.sqrt(np.maximum(s**2 - x**2, 0)),
+    lambda x, s: 1 / np.cosh(18 * (x - s)) ** 2,
+    lambda x, s: np.maximum(1 - ((x - s) / 0.08) ** 2, 0),
+    lambda x, s: 1 / np.sqrt(0.01 + (x - s) ** 2),
+    lambda x, s: (x >= s) * (1 - np.exp(-12 * np.abs(x - s))),
+    lambda x, s: np.sin(1 + 15 * x * s) / (1 + x),
+    lambda x, s: np.exp(-np.abs(x - s) / (0.03 + 0.1 * s)),
+    lambda x, s: np.exp(-30 * (x * s) ** 2),
+    lambda x, s: np.maximum(s - x, 0) ** 0.7,
 )
 HELD_OUT_SOLUTIONS = (
-    lambda s: s * (1 - s) * np.exp(2 * s),
-    lambda s: 1 / (1 + 300 * (s - 0.62) ** 2),
-    lambda s: np.cos(9 * s**2),
-    lambda s: 0.4 + (s > 0.45) - 0.7 * (s > 0.8),
-    lambda s: np.abs(s - 0.35) + np.exp(-300 * (s - 0.75) ** 2),
+    lambda s: np.sqrt(s) * (1.2 - s),
+    lambda s: np.exp(-25 * np.abs(s - 0.42)),
+    lambda s: np.sin(5 * s) * np.cos(11 * s),
+    lambda s: 1.0 * (s > 0.22) - 0.5 * (s > 0.57) + 0.3 * s,
+    lambda s: np.exp(-150 * (s - 0.25) ** 2) + 0.5 * np.exp(-40 * (s - 0.7) ** 2),
 )
 FILTERS = {
     "white": [([1], [1])],

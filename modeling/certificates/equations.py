@@ -31,6 +31,8 @@ MOST_UNEXPLAINED, HELD = 0.3, 0.03
 """Shares of the data that bounds may keep from being fitted, and of that misfit which regularizing may add."""
 MOST_MISFIT = 10.0
 """Times the noise. A stated noise leaves out the model's own error, so up to this a misfit only brings a warning."""
+GRID_ERROR = 1e-3
+"""A share of the data that a grid may leave unfitted within the bounds, even if the data have no noise."""
 SIGNIFICANT = 9.0
 """A fit explains something if it takes this many variances of one sample off the data's squared norm."""
 
@@ -218,6 +220,8 @@ def regularized(form: Form, given: Array, y: Array | None, evidence: Evidence) -
         verdict = Verdict(Claim.REGULARIZED, (*checks, against_noise, unexplained.shown_only()), x, y)
         return verdict.warned("The stated noise is as large as the data, so even x = 0 fits. Check the noise.")
     verdict = Verdict(Claim.REGULARIZED, (*checks, against_noise, unexplained), x, y)
+    if held and verdict.holds and not stated and unexplained.measured <= GRID_ERROR and radius <= COSTS * data:
+        return verdict
     if held and verdict.holds:
         return verdict.warned(
             f"The bounds hold the misfit at {misfit / radius:.3g} times the noise. Check them, and for an offset."

@@ -28,8 +28,14 @@ Statement = Callable[[], tuple[Matrix, Matrix]]
 """Gives the rows over x and some states, and the rows that define those states as they vanish."""
 LEAST_COUNT = 0.25
 """No variance is taken as less than this, or than this share of the mean count if that is below 1."""
+REWEIGHTINGS = 4
 UNSEEN = 1e-9
 """The data do not see a direction whose image is this share of what the background hid."""
+NOT_COUNTS = "The noise is Poisson, but the data are not whole numbers. Give the raw counts, or leave the noise out."
+SHARED = (
+    "A constant in x has the effect of the background, and the penalty charges for neither, so how they share it is "
+    "arbitrary. Leave the background out, or subtract a known one."
+)
 
 
 class Operator:
@@ -177,23 +183,20 @@ class Equation(Problem):
 
     @property
     def warnings(self) -> list[str]:
+        counted = self.noise is not None and self.noise.kind == "poisson"
+        return [NOT_COUNTS] * bool(counted and (self._measurements() % 1).any()) + [SHARED] * self._shares_a_constant()
+
+    def _shares_a_constant(self) -> bool:
         if self._penalty is None or not self._penalty.axes or not self._background.names:
-            return []
+            return False
         flat = np.ones(self.form.size)
-        if norm(self.form.matrix @ flat) > UNSEEN * norm(self._operator.matrix @ flat):
-            return []
-        return [
-            f"A constant in x has the effect of the background, and penalty={self._penalty.name!r} charges for "
-            "neither, so how they share it is arbitrary. Leave the background out, or subtract a known one."
-        ]
+        return norm(self.form.matrix @ flat) <= UNSEEN * norm(self._operator.matrix @ flat)
 
     def _weighting(self, pilot: Array | None = None) -> tuple[Array, Noise | None]:
         """The rows' weights, and the noise once they are independent. `pilot` is a point that predicts the counts."""
         weights, noise = self._operator.data_weights, self.noise
         if noise is not None and noise.kind == "poisson":
-            counts = self._measurements()
-            expected = counts + 1 if pilot is None else counts + self.residuals(pilot)[0]
-            noise = Noise.gaussian(np.sqrt(np.maximum(expected, LEAST_COUNT * min(counts.mean() or 1.0, 1.0))))
+            noise = Noise.gaussian(np.sqrt(self._measurements() + 1 if pilot is None else self._expected_counts(pilot)))
         elif noise is not None and noise.covariance is not None:
             noise = Noise.gaussian(noise.covariance.deviation)
         if noise is None or noise.kind == "gaussian":
@@ -202,6 +205,16 @@ class Equation(Problem):
             precision = np.asarray(sigma) ** -2.0 if isinstance(sigma, tuple) else np.ones(len(weights))
             weights = precision * (weights.mean() / precision.mean())
         return weights, noise
+
+    def _expected_counts(self, x: Array) -> Array:
+        """With the likeliest background, by reweighted least squares."""
+        counts, columns = self._measurements(), self._background.columns
+        misfit, least = self._rhs - self._operator.matrix @ x, LEAST_COUNT * min(counts.mean() or 1.0, 1.0)
+        expected = np.ones(len(counts))
+        for _ in range(REWEIGHTINGS if columns.size else 1):
+            values = np.linalg.lstsq(columns / np.sqrt(expected)[:, None], misfit / np.sqrt(expected))[0]
+            expected = np.maximum(counts - misfit + columns @ values, least)
+        return expected
 
     def _work(self, weights: Array) -> OperatorWork:
         return self._operator.work(weights.tobytes(), self.noise and self.noise.covariance)

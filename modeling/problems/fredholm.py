@@ -110,7 +110,13 @@ class Fredholm(Equation):
 
     @property
     def warnings(self) -> list[str]:
-        return [*super().warnings, *{grid_doubts.of_quadrature(axis) for axis in self._axes} - {""}]
+        found = [*super().warnings, *{grid_doubts.of_quadrature(axis) for axis in self._axes} - {""}]
+        if named(self.kernel) and self._complex and self.data.imag[self.x <= np.median(self.x)].sum() > 0:
+            found.append(
+                "The imaginary parts are positive at low frequencies, which no relaxation gives. If they are -Z'', "
+                "give the data's conjugate, or head their column -Z''."
+            )
+        return found
 
     def doubts(self, x: Array, deviation: float) -> list[str]:
         return grid_doubts.of_spectrum(self.form, self._axes, x, deviation)

@@ -43,7 +43,7 @@ def of_spectrum(form: Form, axes: tuple[Axis, ...], x: Array, deviation: float) 
                     "the data cannot resolve, so neither its place nor its amount is known. Measure over a wider "
                     "range of x, or end the grid s before it."
                 )
-            elif (share := _piled(shares)) > NOTABLE:
+            elif (share := _piled(shares)) > NOTABLE or (way < 0 and _shows(form, share * profile.sum(), deviation)):
                 offset = ", or fit an offset with background='constant'" * (
                     way < 0 and form.measured.offset is not None
                 )
@@ -52,6 +52,14 @@ def of_spectrum(form: Form, axes: tuple[Axis, ...], x: Array, deviation: float) 
                     f"beyond. Widen the grid s{offset}."
                 )
     return found
+
+
+def _shows(form: Form, amount: float, deviation: float) -> bool:
+    """Whether that amount at the last node stands above the noise in a typical sample, as an offset does."""
+    if not isinstance(form.matrix, np.ndarray) or form.measured.offset is None:
+        return False
+    level = amount * form.data_norm(form.matrix[:, -1]) / form.space.weights[-1]
+    return bool(level > max(VISIBLE * deviation * np.sqrt(form.row_count), FAINT**2 * form.data_norm(form.rhs)))
 
 
 def _piled(shares: Array) -> float:

@@ -158,3 +158,9 @@ def test_a_background_that_the_penalty_cannot_tell_from_x_brings_a_warning():
     result = wp.solve(wp.LinearSystem(np.eye(N), noisy(STEPS), penalty="tv", background="constant"))
     assert result.status == "solved" and "arbitrary" in " ".join(result.warnings)
     assert result.x + result.background["constant"] == pytest.approx(STEPS, abs=0.03)
+
+
+def test_a_small_image_is_denoised_nearly_as_well_as_it_can_be():
+    image = np.pad(np.ones((10, 12)), ((5, 9), (8, 4)))
+    problem = wp.LinearSystem(sp.eye_array(576), noisy(image.ravel(), 0.2), shape=(24, 24), penalty="tv", truth=image)
+    assert wp.solve(problem).error < 1.3 * min(wp.solve(problem, wp.Tikhonov(alpha)).error for alpha in (0.2, 0.4, 0.8))

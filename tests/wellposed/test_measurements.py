@@ -165,6 +165,7 @@ def test_an_image_has_error_bars_too():
     [
         ("background='constant'", TWO - 0.05, {}),
         ("background='constant'", TWO + 0.5, {"s": np.geomspace(0.01, 100, 80)}),
+        ("background='constant'", TWO + 0.1, {}),
         ("outliers, at index 40", TWO + 0.2 * (np.arange(150) == 40), {}),
         ("piled at the short end", TWO, {"s": np.geomspace(0.042, 5, 60)}),
         ("cannot resolve", TWO + 30 * np.exp(-T / 0.0015), {"s": np.geomspace(1e-3, 5, 60)}),
@@ -174,6 +175,29 @@ def test_an_image_has_error_bars_too():
 )
 def test_a_warning_names_its_remedy(words, data, settings):
     assert words in warnings_of("decay", data + 0.005 * white(150), x=T, **settings)
+
+
+def test_clean_data_raise_no_alarm():
+    counts, u = np.random.default_rng(0).poisson(3 * TWO + 0.3), np.linspace(0, 1, 80)
+    assert not warnings_of("decay", counts, x=T, background="constant", noise=wp.Noise.poisson())
+    assert not warnings_of("abel", np.exp(-(u**2) / 0.09) + 0.01 * white(80), x=u)
+    assert not warnings_of("decay", TWO, x=T, background="constant")
+    assert wp.solve(wp.Fredholm("decay", TWO, x=T)).interval(np.sum) == approx((5, 5), abs=0.01)
+
+
+def test_an_impedance_of_the_wrong_sign_is_noticed():
+    assert "conjugate" in " ".join(wp.solve(wp.Fredholm("impedance", CIRCUIT.conj(), x=F)).warnings)
+
+
+def test_error_bars_follow_what_the_data_settle():
+    A, spikes = white((40, 120)), 2.0 * (np.arange(120) % 30 == 0)
+    low, high = wp.solve(wp.LinearSystem(A, A @ spikes + 0.01 * white(40, 1), penalty="sparse")).band()
+    assert np.mean((low <= spikes) & (spikes <= high)) > 0.9 and np.max(high - low) < 0.1
+    denoised = wp.LinearSystem(np.eye(100), WAVE + 0.1 * white(100), penalty="curvature")
+    estimated, stated = (
+        np.ptp(wp.solve(denoised.replace(noise=one)).band(), axis=0).mean() for one in (None, wp.Noise.gaussian(0.1))
+    )
+    assert estimated == approx(stated, rel=0.2)
 
 
 def test_solve_each_gives_what_solve_gives():

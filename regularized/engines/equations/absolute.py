@@ -25,12 +25,12 @@ from regularized.engines.equations.rules import Choice
 
 TRIAL, FINAL = 3 * BALANCE, 0.8 * BALANCE
 """The tolerances of a first-order solve, while alpha is sought and at the end."""
-JUMP, JUMP_IN_NOISE = 1e-3, 0.1
-"""A jump counts if it is this share of the range of x, or if its image can be this share of a residual."""
-CHARGE = 3.0
-"""For a degree of freedom. Akaike's 2 suits the fit; x itself needs more caution."""
-CORRELATION_CHARGE = 10.0
-"""For taking the residuals as autoregressive."""
+JUMP, JUMP_IN_NOISE = 1e-3, 0.03
+"""A jump counts if it is this share of the largest, or if its image can be this share of a residual."""
+CHARGE, IMAGE_CHARGE = 3.0, 2.5
+"""For a degree of freedom. Akaike's 2 suits the fit. x itself needs more caution, most of all on a line."""
+CORRELATED = 4.0
+"""Standard errors of the best trial's correlation, past which the search is repeated for autoregressive noise."""
 STRIDE, DECADES = 0.5, 12.0
 """Between trials, in decades of alpha, and how far they go."""
 MARGIN = 15.0
@@ -47,8 +47,11 @@ class Trial(NamedTuple):
     misfit: float
     freedom: int
     correlation: float
-    """Of neighbouring residuals, where allowing for it pays."""
+    """Of neighbouring residuals."""
     score: float
+
+    def allowing_for_correlation(self, rows: int) -> "Trial":
+        return self._replace(score=self.score + rows * np.log(1 - self.correlation**2))
 
 
 class Family:
@@ -61,6 +64,14 @@ class Family:
         self._near = form.clip(np.zeros(form.size))
         self._proximal = None if self._cost <= conic.AT_ONCE else Proximal(form, self.rhs, budget)
         self.trials: dict[float, Trial] = {}
+        self.correlated = False
+
+    def is_correlated(self, trial: Trial) -> bool:
+        return self.rows >= LEAST_SAMPLES and trial.correlation > min(CORRELATED / np.sqrt(self.rows), 0.5)
+
+    def allow_for_correlation(self) -> None:
+        self.correlated = True
+        self.trials = {decades: one.allowing_for_correlation(self.rows) for decades, one in self.trials.items()}
 
     @property
     def iterative(self) -> bool:
@@ -87,16 +98,17 @@ class Family:
     def _judged(self, alpha: float, found: Penalized) -> Trial:
         residual, rows = self.residual(found.x), self.rows
         misfit = max(norm(residual), EXACT * norm(self.rhs))
-        freedom, correlation = self._freedom(found.x, misfit / np.sqrt(rows)), 0.0
+        freedom = self._freedom(found.x, misfit / np.sqrt(rows))
+        correlation = float(np.clip(residual[1:] @ residual[:-1] / misfit**2, 0.0, 0.98))
         if rows < LEAST_SAMPLES and self.form.errors.rhs:
             score = self.form.row_count * (misfit / self.form.errors.rhs) ** 2 + CHARGE * freedom
+        elif freedom > MOST_FREEDOM * rows:
+            score = np.inf
         else:
-            score = 2 * rows * np.log(misfit) + CHARGE * freedom * rows / max(rows - freedom, 1)
-            neighbours = float(np.clip(residual[1:] @ residual[:-1] / misfit**2, 0.0, 0.98))
-            if rows >= LEAST_SAMPLES and (gain := rows * np.log(1 - neighbours**2) + CORRELATION_CHARGE) < 0:
-                score, correlation = score + gain, neighbours
-            score = score if freedom <= MOST_FREEDOM * rows else np.inf
-        return Trial(alpha, found, misfit, freedom, correlation, score)
+            charge = IMAGE_CHARGE if len(self.penalty.axes) == 2 else CHARGE
+            score = 2 * rows * np.log(misfit) + charge * freedom * rows / (rows - freedom)
+        trial = Trial(alpha, found, misfit, freedom, correlation, score)
+        return trial.allowing_for_correlation(rows) if self.correlated else trial
 
     def _freedom(self, x: Array, deviation: float) -> int:
         form, L = self.form, self.penalty.matrix
@@ -141,6 +153,9 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
             family.solved(alpha, FINAL)
         return _solution(family, family.solved(alpha, FINAL), Choice(alpha, "given"))
     best = _meeting_the_noise(family) if rule == "discrepancy" else _least_score(family)
+    if rule != "discrepancy" and family.is_correlated(best):
+        family.allow_for_correlation()
+        best = _least_score(family)
     found = family.solved(best.alpha, FINAL, best.found.x) if family.iterative else best.found
     trials = [family.trials[decades] for decades in sorted(family.trials)]
     scores = np.array([one.score for one in trials])
@@ -151,7 +166,7 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
         "norm": np.array([family.penalty.norm(one.found.x) for one in trials]),
     }
     deviation = best.misfit / np.sqrt(max(family.rows - best.freedom, 1)) if form.noise is None else None
-    lags = best.correlation ** np.arange(family.rows) if best.correlation else None
+    lags = best.correlation ** np.arange(family.rows) if family.correlated else None
     name = "discrepancy" if rule == "discrepancy" else "information"
     return _solution(family, found, Choice(best.alpha, name, curve, deviation=deviation, autocorrelation=lags))
 
@@ -161,10 +176,11 @@ def _least_score(family: Family) -> Trial:
         return min(sorted(family.trials, reverse=True), key=lambda decades: family.trials[decades].score)
 
     def beyond(trial: Trial) -> bool:
-        """Correlated residuals may only show that the fit has not begun."""
+        """Correlated residuals may only show that the fit has not begun. An iteration begins near the noise."""
         least = family.trials[best()]
-        risen = trial.score > least.score + max(MARGIN, CHARGE * least.freedom / 10)
-        return risen and not (trial.correlation and trial.alpha < least.alpha)
+        if not family.iterative and trial.alpha < least.alpha and family.is_correlated(trial):
+            return False
+        return trial.score > least.score + max(MARGIN, CHARGE * least.freedom / 10)
 
     first, top = family.first(), family.top()
     _walk(family, first, top - DECADES, lambda one: beyond(one) or one.misfit <= EXACT * norm(family.rhs))

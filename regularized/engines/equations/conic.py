@@ -68,7 +68,7 @@ def solved(form: Form, rhs: Array, alpha: float, near: Array, budget: Budget) ->
     (rows, data), L, absolute = _rows(form, rhs), form.penalty.matrix, form.penalty.absolute
     (m, n), p, eye = rows.shape, L.shape[0], sp.eye_array
     # x is scaled to about 1, and the objective to about the count of its terms.
-    length = norm(near) / np.sqrt(n) or norm(data) / (norm(rows.data) or 1.0) or 1.0
+    length = max(norm(near) / np.sqrt(n), norm(data) / (norm(rows.data) or 1.0)) or 1.0
     worth = (
         alpha
         * max(form.penalty.objective.value(near), 1e-6 * form.penalty.objective.value(length * _zigzag(n)) / n)

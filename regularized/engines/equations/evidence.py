@@ -33,7 +33,7 @@ CORRELATION_CHARGE = 5.0
 """Twice the logarithm of the odds for white noise, before the data are seen."""
 LEAST_SAMPLES, LEAST_IN_A_ROW, MOST_ENTRIES = 20, 32, 4_000_000
 """Samples for any test of the residuals, and for that of a correlation; and its singular vectors' most entries."""
-SMOOTH, LOUDEST = 0.5, 0.5
+SMOOTH, LOUDEST = 0.5, 0.25
 """Correlated noise is told from the signal only if the leading singular vector's neighbours are this correlated, and
 the noise is below this share of the data."""
 SPARE = 5

@@ -13,7 +13,7 @@ from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.equations import absolute, residuals
 from regularized.engines.equations.bounded import BoundedPath, bounded
 from regularized.engines.equations.choice import choose, nothing_to_fit
-from regularized.engines.equations.evidence import posterior, tests_correlation
+from regularized.engines.equations.evidence import LEAST_SAMPLES, posterior, tests_correlation
 from regularized.engines.equations.exact import normal_solution
 from regularized.engines.equations.factors import complete_factors
 from regularized.engines.equations.paths import Path, paths
@@ -155,7 +155,7 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         curve=choice.curve,
         details=details,
         warnings=(
-            *[MAY_BE_EXACT] * bool(form.noise is None and choice.deviation and _could_be_exact(path)),
+            *[MAY_BE_EXACT] * bool(form.noise is None and choice.deviation and _could_be_exact(path, choice.alpha)),
             *residuals.doubts(
                 form, choice, x, (residual, scatter), choice.rule == "evidence" and tests_correlation(path)
             ),
@@ -164,9 +164,11 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
     )
 
 
-def _could_be_exact(path: Path) -> bool:
-    """Whether every row can be met by a solve that is not very ill-conditioned."""
+def _could_be_exact(path: Path, alpha: float) -> bool:
+    """Whether every row can be met by a solve that is not very ill-conditioned, and little shows the noise."""
     values = path.spectrum.values
+    if np.count_nonzero(values**2 < alpha) >= LEAST_SAMPLES:
+        return False
     return (
         path.complete
         and path.form.penalty is None

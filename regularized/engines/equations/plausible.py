@@ -43,6 +43,9 @@ ROUGHNESS_CHARGE = 3.0
 """Twice the logarithm of the odds for each correlation over the next rougher, where the data cannot tell."""
 SIZES = np.exp(np.arange(-4, 14, 0.5))
 """Of the prior, over what the data's norm suggests."""
+HIDDEN = 4.0
+"""Deviations of the noise, by which moving a spike or a jump must change the fit to be ruled out."""
+LEAST_FREEDOM = 3.0
 JITTER = 1e-10
 LEAST_NOISE = 1e-9
 """Of the data. Exact data are this uncertain."""
@@ -69,7 +72,9 @@ class Plausible:
         if self.mode is None or self.resampled is None:
             return low, high
         twice, (least, most) = 2 * values(self.mode[None])[0], _central(values(self.resampled), level)
-        return np.minimum(low, twice - most), np.maximum(high, twice - least)
+        # What was never negative does not become so by the mirroring.
+        mirrored = np.where(np.minimum(low, least) >= 0, np.maximum(twice - most, 0.0), twice - most)
+        return np.minimum(low, mirrored), np.maximum(high, twice - least)
 
 
 def _central(values: Array, level: float) -> tuple[Array, Array]:
@@ -98,15 +103,16 @@ def _binds(form: Form, x: Array) -> bool:
 def plausible(form: Form, x: Array, deviation: float, autocorrelation: Array | None, estimated: bool) -> Plausible:
     """x is an answer, and `deviation` the noise in one weighted sample."""
     rhs, rng = np.sqrt(form.weights) * form.rhs, np.random.default_rng(0)
-    deviation = max(deviation, LEAST_NOISE * norm(rhs) / np.sqrt(len(rhs))) or 1.0
-    if not is_quick(form, x):
-        gain = 1.0 if autocorrelation is None else np.sqrt(2 * autocorrelation.sum() - 1)
-        return _by_solving(form, x, rhs, gain * deviation, rng)
-    matrix, data = _compressed(form, rhs, autocorrelation)
-    if estimated:  # Student's t, as the noise is known only from what is left over.
-        seen = np.count_nonzero(np.abs(data) > 3 * deviation)
-        deviation *= stdtrit(max(len(rhs) - form.measured.fitted_terms - seen, 1), 0.975) / ndtri(0.975)
-    return _by_priors(form, _binds(form, x), matrix / deviation, data / deviation, rng)
+    misfit = form.data_norm(form.violations(x))
+    if estimated:  # Student's t, as the noise is known only from what the fit leaves over.
+        deviation *= stdtrit(max(min((misfit / deviation) ** 2, len(rhs)), LEAST_FREEDOM), 0.975) / ndtri(0.975)
+    deviation = max(deviation, (misfit + LEAST_NOISE * norm(rhs)) / np.sqrt(len(rhs))) or LEAST_NOISE
+    if is_quick(form, x):
+        matrix, data = _compressed(form, rhs, autocorrelation)
+        if (found := _by_priors(form, x, matrix / deviation, data / deviation, rng)) is not None:
+            return found
+    gain = 1.0 if autocorrelation is None else np.sqrt(2 * autocorrelation.sum() - 1)
+    return _by_solving(form, x, rhs, gain * deviation, rng)
 
 
 def _compressed(form: Form, rhs: Array, autocorrelation: Array | None) -> tuple[Array, Array]:
@@ -141,7 +147,22 @@ class Prior(NamedTuple):
         return table.reshape(rows.shape)
 
 
-def _priors(form: Form, matrix: Array) -> Iterator[Prior]:
+def _adapted(terms: Array, columns: Array) -> Array:
+    """Sizes for spikes or jumps: as found, or as much as could hide in the noise, or move there from another."""
+    gram, found = columns.T @ columns, np.argsort(-np.abs(terms))[: len(columns)]
+    lengths = gram.diagonal()
+    apart = np.sqrt(np.maximum(lengths[found, None] + lengths - 2 * gram[found], 1e-300))
+    moved = np.minimum(np.abs(terms[found, None]), HIDDEN / apart).max(axis=0)
+    return np.maximum(moved, np.minimum(1 / np.sqrt(lengths + 1e-300), np.abs(terms).max()))
+
+
+def _priors(form: Form, x: Array, matrix: Array) -> Iterator[Prior]:
+    if form.penalty is not None and form.penalty.absolute and len(form.penalty.axes) < 2 and x.any():
+        if form.penalty.axes:
+            steps = np.tri(form.size)
+            yield Prior((steps * _adapted(np.diff(x, prepend=0.0), matrix @ steps),), charge=0.0)
+        else:
+            yield Prior(scales=_adapted(x, matrix), charge=0.0)
     columns = even_columns(form) if form.space.diagonal else None
     if columns is not None and columns.condition <= WELL_POSED:  # The unknowns may each have units of their own.
         yield Prior(scales=1 / np.linalg.norm(matrix, axis=0))
@@ -173,6 +194,10 @@ class Posterior:
         """Its rows' squares add up to the covariance."""
         return self.spread(np.eye(self._right.shape[1]))
 
+    def projected(self, points: Array) -> list[Array]:
+        """Without those whose projection is lost in rounding."""
+        return [x for x, distance in map(self.within_bounds, points) if np.isfinite(distance)]
+
     def within_bounds(self, x: Array) -> tuple[Array, float]:
         """The nearest point of the box and its squared distance, by Lawson and Hanson's least-distance programme."""
         lower, upper = self._box
@@ -192,12 +217,14 @@ class Posterior:
         return np.clip(x + move @ self._factor, lower, upper), float(move @ move)
 
 
-def _by_priors(form: Form, binding: bool, matrix: Array, data: Array, rng: np.random.Generator) -> Plausible:
-    flat = matrix.sum(axis=1)
-    level = flat @ data / (flat @ flat) if not binding and abs(flat @ data) > SURE_LEVEL * norm(flat) else 0.0
+def _by_priors(form: Form, x: Array, matrix: Array, data: Array, rng: np.random.Generator) -> Plausible | None:
+    flat, binding, smooth = matrix.sum(axis=1), _binds(form, x), form.objective.smooth
+    level = (
+        flat @ data / (flat @ flat) if smooth and not binding and abs(flat @ data) > SURE_LEVEL * norm(flat) else 0.0
+    )
     data, box = data - level * flat, (form.lower - level, form.upper - level)
-    scores, candidates, smooth = [], [], form.penalty is None or not form.penalty.absolute
-    for prior in _priors(form, matrix):
+    scores, candidates = [], []
+    for prior in _priors(form, x, matrix):
         triples = left, values, _ = svd(prior.times(matrix, transposed=True))
         sizes = SIZES * max(norm(data), 1.0) / (norm(values) or 1.0)
         variances = 1 + np.outer(sizes, values) ** 2
@@ -217,15 +244,18 @@ def _by_priors(form: Form, binding: bool, matrix: Array, data: Array, rng: np.ra
     weights = np.exp((totals.min() - totals) / 2)
     counts = rng.multinomial(BOUNDED_DRAWS if binding else DRAWS, weights / weights.sum())
     centre = np.average([mode for _, _, mode in likely], axis=0, weights=weights)
-    draws, resampled = [], []
+    draws: list[Array] = []
+    resampled: list[Array] = []
     for (_, posterior, _), count in zip(likely, counts):
         if count:
             free = posterior.means(data[None]) + posterior.spread(rng.standard_normal((count, form.size)))
             again = posterior.means(matrix @ centre + rng.standard_normal((count, len(data))))
-            draws += [posterior.within_bounds(one)[0] for one in free] if binding else list(free)
-            resampled += [posterior.within_bounds(one)[0] for one in again] if binding else []
+            draws += posterior.projected(free) if binding else list(free)
+            resampled += posterior.projected(again) if binding else []
     if not binding:
         return Plausible(form.clip(np.array(draws) + level))
+    if min(len(draws), len(resampled)) < FEW_DRAWS:
+        return None
     return Plausible(np.array(draws), centre, np.array(resampled))
 
 

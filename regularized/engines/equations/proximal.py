@@ -13,6 +13,8 @@ from regularized.engines.equations.conic import Penalized
 
 STEPS, LOOK = 5000, 5
 """The most for one alpha, and how many lie between two tests."""
+LEAST_STEPS = 25
+"""Fewer leave ripples in the flat pieces, which would count as jumps."""
 STEPS_PER_PASS, MOST_PASSES = 100, 6
 """Momentum sums the errors of an inexact map. So a solve gets another pass after so many steps, up to the second."""
 CLOSER = 0.03
@@ -89,7 +91,7 @@ class Proximal:
             moved, change = following - ahead, following - x
             age = 0 if moved @ change < 0 else age + 1
             x, ahead = following, following + age / (age + 3) * change
-            if count % LOOK == 0:
+            if count % LOOK == 0 and count >= LEAST_STEPS:
                 self.budget.check()
                 if self._within(x, moved, tolerance if self._shape or count > STEPS / 2 else CLOSER * tolerance):
                     return Penalized(x, self._subgradient(x), True, count)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from modeling.certificates.equations import GRID_ERROR
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm
 from regularized.engines.equations.evidence import LEAST_SAMPLES
-from regularized.engines.equations.factors import complete_factors
+from regularized.engines.equations.factors import Factors, complete_factors
 from regularized.engines.equations.rules import Choice
 
 SIGNIFICANT = 5.0
@@ -17,13 +18,17 @@ OUTLYING = 3.0
 """Deviations by which an outlier exceeds the largest residual to be expected."""
 MOST_OUTLIERS = 0.1
 """A larger share of the samples is a misfit, not outliers."""
-NOTABLE_CORRELATION, FADED = 0.2, 0.01
+NOTABLE_CORRELATION, MISSED_CORRELATION = 0.2, 0.5
+"""What brings a warning where the rule did not look for a correlation, and where it looked and took none."""
+FADED = 0.01
 DRIFTING = 0.95
 """Residuals that are this correlated are as likely the model's as the noise's."""
 DRIFT = (
     "The residuals drift slowly, which was taken for noise but may be a misfit of the model. Look at them in the "
     "plot, and try a background or a wider grid."
 )
+LEFT_OVER = 0.75
+"""Of the noise. A fit that leaves less has run through the samples, and its residuals are uneven for that."""
 PRECISION = 1e-7
 """Residuals below this share of the data are the solver's, and say nothing."""
 MOST_WORK = 2e9
@@ -44,26 +49,24 @@ def noise_found(form: Form, choice: Choice) -> tuple[list[str], dict[str, Any]]:
     return notes, details
 
 
-def doubts(
-    form: Form, choice: Choice, x: Array, residuals: tuple[Array, Array], allows_for_correlation: bool
-) -> list[str]:
+def doubts(form: Form, choice: Choice, x: Array, residuals: tuple[Array, Array], tested: bool) -> list[str]:
     """`residuals` are weighted: those of x, and those without the bounds, whose misfit is no outlier.
+    `tested` says that the rule looked for a correlation.
 
     Noise that is known only by its norm may have any shape, so it raises no doubt.
     """
     residual, scatter = residuals
     if form.row_count < LEAST_SAMPLES or choice.rule == "given" or (form.noise and form.noise.kind != "gaussian"):
         return []
-    if norm(residual) <= PRECISION * form.data_norm(form.rhs):
-        return []
-    deviation = max(choice.deviation or 0.0, form.errors.rhs / np.sqrt(form.row_count))
-    if choice.autocorrelation is not None:
-        deviation *= np.sqrt(2 * choice.autocorrelation.sum() - 1)
-    found = [_offset(form, x, residual, deviation), _outliers(form, residual) and _outliers(form, scatter)]
-    if choice.autocorrelation is not None and choice.autocorrelation[1] >= DRIFTING:
-        found.append(DRIFT)
-    if not allows_for_correlation:
-        found.append(_correlation(residual))
+    size, level = form.data_norm(form.rhs), max(choice.deviation or 0.0, form.errors.rhs / np.sqrt(form.row_count))
+    lags, noise = choice.autocorrelation, level * np.sqrt(form.row_count)
+    found = [_offset(form, x, residual, level if lags is None else level * np.sqrt(2 * lags.sum() - 1))]
+    if norm(scatter) >= max(LEFT_OVER * noise, PRECISION * size):
+        found.append(_outliers(form, residual) and _outliers(form, scatter))
+    if lags is not None:
+        found.append(DRIFT * bool(lags[1] >= DRIFTING and noise > PRECISION * size))
+    elif norm(residual) > (GRID_ERROR if tested else PRECISION) * size:
+        found.append(_correlation(residual, MISSED_CORRELATION if tested else NOTABLE_CORRELATION))
     return list(filter(None, found))
 
 
@@ -79,18 +82,21 @@ def _offset(form: Form, x: Array, residual: Array, deviation: float) -> str:
         left, values, _ = np.linalg.svd(factors.values[:, None] * factors.right[:, free], full_matrices=False)
         produced = left @ ((inside @ left) * values**2 / (values**2 + ridge))
     rest = constant - factors.left @ produced
-    if abs(rest @ residual) <= SIGNIFICANT * deviation * np.sqrt(abs(rest @ constant)) + PRECISION * norm(
-        residual
-    ) * norm(constant):
+    seen, score = abs(rest @ constant), -float(rest @ residual)
+    # Data without noise still differ from what any grid gives.
+    least = GRID_ERROR * form.data_norm(form.rhs) / np.sqrt(form.weights.sum())
+    if abs(score) <= max(
+        SIGNIFICANT * deviation * np.sqrt(seen), least * seen, PRECISION * norm(residual) * norm(constant)
+    ):
         return ""
     return (
-        f"The data seem to have an offset, of about {-(rest @ residual) / (rest @ constant):.2g}, that x cannot "
-        "produce. Fit it with background='constant'."
+        f"The data seem to have an offset, of about {score / seen:.2g}, that x cannot produce. Fit it with "
+        "background='constant'."
     )
 
 
-def _at_hand(form: Form) -> Any:
-    """Complete factors, where the solve has made them or they are cheap."""
+def _at_hand(form: Form) -> Factors | None:
+    """Complete factors, where they are cheap."""
     rows, size = form.matrix.shape
     return complete_factors(form) if min(rows, size) * rows * size <= MOST_WORK else None
 
@@ -112,9 +118,9 @@ def _outliers(form: Form, residual: Array) -> str:
     )
 
 
-def _correlation(residual: Array) -> str:
+def _correlation(residual: Array, least: float) -> str:
     neighbours = residual[1:] @ residual[:-1] / (residual @ residual)
-    if neighbours <= max(NOTABLE_CORRELATION, SIGNIFICANT / np.sqrt(len(residual))):
+    if neighbours <= max(least, SIGNIFICANT / np.sqrt(len(residual))):
         return ""
     return (
         f"Neighbouring residuals are correlated, by {neighbours:.2g}, which the weight does not allow for. If the "
