@@ -86,7 +86,7 @@ def held_out() -> Iterator[Figure]:
 
 
 def _steps() -> Figure:
-    ratios, rng, s = [], np.random.default_rng(0), (np.arange(120) + 0.5) / 120
+    ratios, rng, s = [], np.random.default_rng(1), (np.arange(120) + 0.5) / 120
     for kernel, level, _ in product(HELD_OUT_KERNELS, [1e-2, 1e-3], range(3)):
         A, places = kernel(s[:, None], s) / len(s), rng.uniform(0.1, 0.9, rng.integers(2, 6))
         truth = (s[:, None] > places) @ rng.normal(size=len(places))

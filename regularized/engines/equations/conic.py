@@ -15,6 +15,8 @@ FAINT = 1e-10
 """A singular value below this share of the largest moves no gradient that the checker could see."""
 RIDGE = 1e-12
 """In scaled units. Along what neither data nor penalty see, the path would run off."""
+FLAT = 1e-6
+"""A flat point gives the objective no scale. This share of one term of the roughest point does."""
 AT_ONCE, AT_NEED = 1e8, 3e10
 """Multiplications of one factorization: for this method to come first, and for it to take over from another."""
 SPARSE_ENTRY = 300
@@ -55,9 +57,8 @@ def _rows(form: Form, rhs: Array) -> tuple[Matrix, Array]:
     factors = complete_factors(form)
     assert factors is not None
     rank = _rank(factors.values)
-    return sp.csr_array(form.space.restore(factors.values[:rank, None] * factors.right[:rank])), (factors.left.T @ rhs)[
-        :rank
-    ]
+    rows = form.space.restore(factors.values[:rank, None] * factors.right[:rank])
+    return sp.csr_array(rows), (factors.left.T @ rhs)[:rank]
 
 
 def solved(form: Form, rhs: Array, alpha: float, near: Array, budget: Budget) -> Penalized:
@@ -69,11 +70,8 @@ def solved(form: Form, rhs: Array, alpha: float, near: Array, budget: Budget) ->
     (m, n), p, eye = rows.shape, L.shape[0], sp.eye_array
     # x is scaled to about 1, and the objective to about the count of its terms.
     length = max(norm(near) / np.sqrt(n), norm(data) / (norm(rows.data) or 1.0)) or 1.0
-    worth = (
-        alpha
-        * max(form.penalty.objective.value(near), 1e-6 * form.penalty.objective.value(length * _zigzag(n)) / n)
-        / n
-    )
+    value, roughest = form.penalty.objective.value, length * (-1.0) ** np.arange(n)
+    worth = alpha * max(value(near), FLAT * value(roughest) / n) / n
     L = L * (alpha * length / worth if absolute else length * np.sqrt(alpha / worth))
     low, high = np.flatnonzero(np.isfinite(form.lower)), np.flatnonzero(np.isfinite(form.upper))
     box, unit = sp.vstack([-eye(n, format="csr")[low], eye(n, format="csr")[high]]), np.sqrt(worth)
@@ -97,7 +95,3 @@ def solved(form: Form, rhs: Array, alpha: float, near: Array, budget: Budget) ->
     x, duals = form.clip(length * np.array(found.x[:n])), np.array(found.z[m:])
     subgradient = np.clip(duals[:p] - duals[p : 2 * p], -1, 1) if absolute else None
     return Penalized(x, subgradient, str(found.status) in ("Solved", "AlmostSolved"), found.iterations)
-
-
-def _zigzag(size: int) -> Array:
-    return (-1.0) ** np.arange(size)

@@ -7,6 +7,8 @@ c is 1, unless correlated noise explains the data far better.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -44,16 +46,45 @@ LOW_SHARE, DEEP_GAP = 0.2, 0.15
 """If the first share of the coefficients is below the second of what the noise would give, they give the noise."""
 
 
-class Posterior(NamedTuple):
-    alpha: float
-    risk: Array
-    """For each of the path's alphas, the error over the least, in the geometric mean."""
+class Models(NamedTuple):
+    """A row for each likely one."""
+
+    weights: Array
+    passed: Array
+    damped: Array
+    """The shares of each coefficient that are signal, and noise."""
+    spread: Array
+    """The posterior's variance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    path: Path
+    models: Models
     deviation: float
     """The noise in one sample."""
     buried: float
     """How many singular values carry more noise than signal."""
-    autocorrelation: Array | None = None
+    autocorrelation: Array | None
     """Of the noise, by lag; None if it is white."""
+
+    @cached_property
+    def risk(self) -> Array:
+        """For each of the path's alphas, the error over the least, in the geometric mean."""
+        weights, passed, damped, spread = self.models
+        s, alphas = self.path.spectrum.values, self.path.alphas[:, None]
+        # A filter factor is measured from the nearer of 0 and 1, as its difference from the other is lost in rounding.
+        strong = weights @ passed > 0.5
+        means, filters = np.where(strong, -damped, passed), np.where(strong, -alphas, s**2) / (s**2 + alphas)
+        centre, sizes = weights @ means, (self.path.spectrum.coefficients / s) ** 2
+        means, filters = means - centre, filters - centre
+        errors = filters**2 @ sizes - 2 * (means * sizes) @ filters.T + (means**2 @ sizes)[:, None]
+        errors = np.log(np.maximum(errors, 0.0) + spread[:, None] + 1e-300)
+        return np.exp(weights @ (errors - errors.min(axis=1, keepdims=True)) / 2)
+
+    @property
+    def alpha(self) -> float:
+        return float(self.path.alphas[np.argmin(self.risk)])
 
 
 class Signals(NamedTuple):
@@ -65,8 +96,8 @@ class Signals(NamedTuple):
 
 def posterior(path: Path, deviation: float | None, white: bool = False) -> Posterior:
     path = path.standard
-    spectrum, alphas = path.spectrum, path.alphas
-    s, squares, signals = spectrum.values, spectrum.coefficients**2, _kept(path, "signals", lambda: _signals(path))
+    spectrum = path.spectrum
+    squares, signals = spectrum.coefficients**2, _kept(path, "signals", lambda: _signals(path))
     if white or (coloured := _correlated(path, signals.at_values, deviation)) is None:
         noise, outside, autocorrelation = np.ones(1), spectrum.outside**2, None
         precisions, determinants = _kept(path, "white", lambda: _tables(signals, noise, spectrum.counts))
@@ -79,26 +110,17 @@ def posterior(path: Path, deviation: float | None, white: bool = False) -> Poste
     weights = np.exp((scores.min() - scores[likely]) / 2)
     # Systematic resampling: evenly spaced shares of the weight pick the models.
     picked = np.searchsorted(np.cumsum(weights), (np.arange(PICKED) + 0.5) / PICKED * weights.sum())
-    picked, counts = np.unique(picked, return_counts=True)
-    likely, weights = likely[picked], counts / PICKED
+    counts = np.bincount(picked, minlength=len(likely))
+    likely, weights = likely[counts > 0], counts[counts > 0] / PICKED
     variances = misfits[likely] / spectrum.rows if deviation is None else np.full(len(likely), deviation**2)
     if deviation is None and (floor := _lower_floor(path, noise * (weights @ variances))):
         return posterior(path, floor, white=True)
 
     at_nodes = signals.at_nodes[likely]
-    spread = variances * ((at_nodes * noise / (at_nodes + noise)) @ (spectrum.counts / spectrum.nodes**2))
-    # Each filter factor is measured from the nearer of 0 and 1, as the difference from the other is lost in rounding.
-    passed, damped = signals.at_values[likely] * precisions[likely], noise * precisions[likely]
-    strong = weights @ passed > 0.5
-    means = np.where(strong, -damped, passed)
-    filters = np.where(strong, -alphas[:, None], s**2) / (s**2 + alphas[:, None])
-    centre, sizes = weights @ means, squares / s**2
-    means, filters = means - centre, filters - centre
-    errors = np.maximum(filters**2 @ sizes - 2 * (means * sizes) @ filters.T + (means**2 @ sizes)[:, None], 0.0)
-    errors = np.log(errors + spread[:, None] + 1e-300)
-    risk = np.exp(weights @ (errors - errors.min(axis=1, keepdims=True)) / 2)
     buried = float(weights @ ((at_nodes < noise) @ spectrum.counts))
-    return Posterior(float(alphas[np.argmin(risk)]), risk, float(np.sqrt(weights @ variances)), buried, autocorrelation)
+    spread = variances * ((at_nodes * noise / (at_nodes + noise)) @ (spectrum.counts / spectrum.nodes**2))
+    models = Models(weights, signals.at_values[likely] * precisions[likely], noise * precisions[likely], spread)
+    return Posterior(path, models, float(np.sqrt(weights @ variances)), buried, autocorrelation)
 
 
 def _lower_floor(path: Path, noise: Array) -> float | None:

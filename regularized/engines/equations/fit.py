@@ -35,9 +35,9 @@ VANISHING = 1e-20
 
 def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
     """Minimize |A x - b|^2 + alpha times the penalty over the box. Without `alpha` a rule chooses it."""
-    reweighted, pilot = form.measured.reweighted, None
-    for _ in range(REWEIGHTINGS if reweighted else 0):
-        assert reweighted is not None
+    if (reweighted := form.measured.reweighted) is None:
+        return _at_its_weights(form, alpha, rule, budget)
+    for _ in range(REWEIGHTINGS):
         pilot = _at_its_weights(form, alpha, rule, budget).x
         form = form if pilot is None else reweighted(pilot)
     return _at_its_weights(form, alpha, rule, budget).with_evidence(pilot=pilot)
@@ -143,6 +143,10 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         )
     if not path.converged:
         notes.append("The solve at this alpha did not converge. Give a larger alpha or more time.")
+    tested = choice.rule == "evidence" and tests_correlation(path)
+    warnings = residuals.doubts(form, choice, x, (residual, scatter), tested)
+    if form.noise is None and choice.deviation and _could_be_exact(path, choice.alpha):
+        warnings.insert(0, MAY_BE_EXACT)
     return Solution(
         x,
         Status.SOLVED if path.converged else Status.LIMIT,
@@ -154,12 +158,7 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
         rule=choice.rule,
         curve=choice.curve,
         details=details,
-        warnings=(
-            *[MAY_BE_EXACT] * bool(form.noise is None and choice.deviation and _could_be_exact(path, choice.alpha)),
-            *residuals.doubts(
-                form, choice, x, (residual, scatter), choice.rule == "evidence" and tests_correlation(path)
-            ),
-        ),
+        warnings=tuple(warnings),
         evidence=_evidence(form, path, choice),
     )
 
