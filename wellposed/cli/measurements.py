@@ -106,9 +106,10 @@ def _table(options: dict[str, Any], sources: Sources) -> tuple[tuple[Array, ...]
 def _with_margins(table: Table) -> tuple[tuple[Array, ...], Array]:
     headings = [value_of(text.replace(",", ".")) for line in table.own_headings[-1:] for text in line[1:]]
     if not headings or any(isinstance(value, str) for value in headings):
+        found = [f"The line above its numbers holds {value!r}. " for value in headings if isinstance(value, str)]
         raise InputError(
             f"{table.where}: with two kernels the table needs one x down its first column, and the other as its "
-            "headings, beside a corner that is empty or a word. Or else give --x FILE twice."
+            f"headings, beside a corner that is empty or a word. {''.join(found[:1])}A table of data alone takes --x twice."
         )
     columns = [table.column(j) for j in range(table.grid.shape[1])]
     table.report(f"{len(columns[0]):,} x {len(headings):,} numbers; x down the first column and across the headings")
