@@ -1,5 +1,7 @@
 """Measurements as their owners have them: named kernels, complex data, maps, counts, error bars and warnings."""
 
+import shutil
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -314,3 +316,12 @@ def test_instruments_own_files_by_one_command_each(run):
     assert circuit.background["resistance"] == approx(29.13, rel=0.02)
     assert circuit.peaks().iloc[0].tolist()[:2] == approx([0.486e-3, 46.66], rel=0.03)
     assert 1 / (2 * solved("080622_3_0033_0001.ASC:Correlation", "decay").peaks().position[0]) == approx(0.7, rel=0.05)
+
+
+def test_a_released_study_of_measured_data_resumes(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "measured-study-1", tmp_path / "study")
+    stored, (t, y) = wp.load_study(folder).table, wp.read_array(ROOT / "examples" / "decay.csv")[::10].T
+    problem = wp.Fredholm("exp(-x/s)", y, x=t, s=np.geomspace(1e-3, 10, 12), quadrature="sum", lower=0)
+    assert wp.study(problem, draws=2, out=folder).table.equals(stored)
+    with pytest.raises(wp.InputError, match="different settings"):
+        wp.study(problem.replace(data=1.05 * y), draws=2, out=folder)

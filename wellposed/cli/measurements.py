@@ -109,7 +109,8 @@ def _with_margins(table: Table) -> tuple[tuple[Array, ...], Array]:
         found = [f"The line above its numbers holds {value!r}. " for value in headings if isinstance(value, str)]
         raise InputError(
             f"{table.where}: with two kernels the table needs one x down its first column, and the other as its "
-            f"headings, beside a corner that is empty or a word. {''.join(found[:1])}A table of data alone takes --x twice."
+            f"headings, beside a corner that is empty or a word. {''.join(found[:1])}"
+            "A table of data alone takes --x twice."
         )
     columns = [table.column(j) for j in range(table.grid.shape[1])]
     table.report(f"{len(columns[0]):,} x {len(headings):,} numbers; x down the first column and across the headings")

@@ -19,10 +19,13 @@ from modeling.problems.base import Problem
 from modeling.protocol.start import starting_point
 from wellposed.files.records import floats, plain, read_json, to_json
 from wellposed.files.text import Location, as_path, write_text
+from wellposed.studies.cases import OWN_FIT
 from wellposed.studies.plan import Plan
 
 FORMAT, VERSION = "wellposed-study", 1
 LIBRARIES = ("wellposed", "numpy", "scipy", "cvxpy", "clarabel", "osqp", "scs", "pyomo", "highspy")
+ROUNDING, REFITTED = 1e-10, {"problem": 2e-3, "noise": 0.1}
+"""By how much settings may differ: on another machine, and where another rule fitted the data and found their noise."""
 Record = dict[str, Any]
 
 
@@ -79,13 +82,13 @@ def _described(thing: Any, depth: int = 0) -> Any:
     return {"class": type(thing).__name__, **shown}
 
 
-def _same(old: Any, new: Any) -> bool:
+def _same(old: Any, new: Any, share: float = ROUNDING) -> bool:
     if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_same, old, new))
+        return len(old) == len(new) and all(_same(*pair, share) for pair in zip(old, new))
     if isinstance(old, dict) and isinstance(new, dict):
-        return list(old) == list(new) and all(map(_same, old.values(), new.values()))
+        return list(old) == list(new) and _same(list(old.values()), list(new.values()), share)
     if isinstance(old, float) and isinstance(new, float):
-        return abs(old - new) <= 1e-10 * (abs(old) + abs(new))
+        return abs(old - new) <= share * (abs(old) + abs(new))
     return isinstance(new, str | int | float | None) and bool(old == new)
 
 
@@ -143,7 +146,10 @@ def recording(
             }
             write_text(folder / "study.json", to_json(head, indent=1))
         stored, records = read_folder(folder)
-        if changed := [name for name in settings if not _same(stored.get("settings", {}).get(name), settings[name])]:
+        begun, shares = stored.get("settings", {}), REFITTED if _before_error_bars(stored) else {}
+        if changed := [
+            name for name in settings if not _same(begun.get(name), settings[name], shares.get(name, ROUNDING))
+        ]:
             raise InputError(
                 f"out: {out} holds a study with different settings ({', '.join(changed)}). Use a new folder."
             )
@@ -155,6 +161,12 @@ def recording(
             log.flush()
 
         yield records, add
+
+
+def _before_error_bars(head: dict[str, Any]) -> bool:
+    """Whether the folder resamples measured data around a fit by the rule that came before."""
+    about = head.get("about", {})
+    return about.get("reference") == OWN_FIT and not any("band" in case for case in about.get("cases", ()))
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from wellposed.solving import default_rivals, default_solver, limit_per_run, nam
 from wellposed.studies import dispatch
 from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, TRUTH, Sweep, noise_maker, with_reference
 from wellposed.studies.cost import require_affordable
-from wellposed.studies.folder import read_folder, recorded, recording
+from wellposed.studies.folder import REFITTED, read_folder, recorded, recording
 from wellposed.studies.outcome import Study
 from wellposed.studies.plan import Case, Plan
 
@@ -120,8 +120,10 @@ def _size(problem: Problem, noise: Noise, out: Location | None) -> float:
     """A deviation is given as `solve` gives it. A folder that has it as a share of the data resumes with that."""
     share = noise.level or problem.replace(noise=noise).form.errors.relative
     begun = [] if out is None else recorded(out).get("levels", [])
-    if noise.kind != "gaussian" or not problem.form.fit or (len(begun) == 1 and np.isclose(begun[0], share, 1e-10, 0)):
+    if noise.kind != "gaussian" or not problem.form.fit:
         return share
+    if len(begun) == 1 and abs(begun[0] - share) <= REFITTED["noise"] * share:
+        return begun[0]
     return noise.covariance.deviation if noise.covariance else float(np.sqrt(np.mean(np.square(noise.sigma))))
 
 
