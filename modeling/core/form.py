@@ -74,6 +74,9 @@ class OperatorWork:
             self._done[key] = compute()
         return self._done[key]
 
+    def done(self) -> list[Any]:
+        return list(self._done.values())
+
     def forget(self) -> None:
         self._done.clear()
 

@@ -164,3 +164,10 @@ def test_a_small_image_is_denoised_nearly_as_well_as_it_can_be():
     image = np.pad(np.ones((10, 12)), ((5, 9), (8, 4)))
     problem = wp.LinearSystem(sp.eye_array(576), noisy(image.ravel(), 0.2), shape=(24, 24), penalty="tv", truth=image)
     assert wp.solve(problem).error < 1.3 * min(wp.solve(problem, wp.Tikhonov(alpha)).error for alpha in (0.2, 0.4, 0.8))
+
+
+def test_a_few_rows_show_no_noise_and_zeros_leave_nothing_to_fit():
+    result = wp.solve(wp.LinearSystem([[1, 1, 0], [0, 1, 1]], [1, 2], penalty="sparse"))
+    assert result.status == "solved" and result.x == pytest.approx([0, 1, 1], abs=1e-5)
+    result = wp.solve(wp.LinearSystem(BLUR, np.zeros(60), penalty="tv"))
+    assert result.status == "solved" and not result.x.any()

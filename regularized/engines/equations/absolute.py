@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
+from modeling.certificates.tolerances import NOISE_MULTIPLE
 from modeling.core.form import Form
 from modeling.core.operators import norm
 from modeling.protocol.evidence import Evidence, Regularization
@@ -12,7 +13,7 @@ from modeling.protocol.solver import Budget, Solution, Status, require
 from regularized.engines.equations import residuals
 from regularized.engines.equations.conic import Penalized
 from regularized.engines.equations.family import CHARGE, EXACT, FINAL, STRIDE, Family, Trial
-from regularized.engines.equations.rules import Choice
+from regularized.engines.equations.rules import VISIBLE_NOISE, Choice
 
 DECADES = 12.0
 """How far below the top the search may go."""
@@ -24,8 +25,11 @@ MARGIN = 15.0
 
 def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
     require(rule in (None, "evidence", "discrepancy"), f"the rule {rule!r} is for quadratic penalties")
+    if not form.rhs.any() and not form.clip(origin := np.zeros(form.size)).any():
+        return Solution(origin, message="There is nothing to fit, so x is zero.", parameter=0.0)
     family = Family(form, budget)
-    if alpha == 0 or (alpha is None and rule is None and form.exact):
+    too_few = form.noise is None and family.rows < VISIBLE_NOISE and family.rows <= form.size
+    if alpha == 0 or (alpha is None and rule is None and (form.exact or too_few)):
         return _limit(family)
     if alpha is not None:
         if not family.iterative:  # This gives the second solve its scale.
@@ -35,6 +39,8 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
     if rule != "discrepancy" and family.is_correlated(best):
         family.allow_for_correlation()
         best = _least_score(family)
+    if form.errors.rhs and best.misfit > NOISE_MULTIPLE * form.errors.rhs:  # x is far from sparse, or from flat.
+        best, rule = _meeting_the_noise(family), "discrepancy"
     found = family.solved(best.alpha, FINAL, best.found.x) if family.iterative else best.found
     trials = [family.trials[decades] for decades in sorted(family.trials)]
     scores = np.array([one.score for one in trials])
@@ -45,8 +51,8 @@ def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> So
         "norm": np.array([family.penalty.norm(one.found.x) for one in trials]),
     }
     deviation = best.misfit / np.sqrt(max(family.rows - best.freedom, 1)) if form.noise is None else None
-    lags = best.correlation ** np.arange(family.rows) if family.correlated else None
-    name = "discrepancy" if rule == "discrepancy" else "information"
+    lags = best.correlation ** np.arange(family.rows) if family.is_correlated(best) else None
+    name = "discrepancy" if rule == "discrepancy" and best.misfit <= NOISE_MULTIPLE * form.errors.rhs else "information"
     return _solution(family, found, Choice(best.alpha, name, curve, deviation=deviation, autocorrelation=lags))
 
 

@@ -73,7 +73,9 @@ class Family:
 
     def solved(self, alpha: float, tolerance: float, start: Array | None = None) -> Penalized:
         self._near = self._near if start is None else start
-        found = None if self._proximal is None else self._proximal.solved(alpha, tolerance, self._near)
+        found = (
+            None if self._proximal is None else self._proximal.solved(alpha, tolerance, self._near, tolerance == FINAL)
+        )
         if found is None or (not found.converged and self._cost <= conic.AT_NEED):
             found, self._proximal = conic.solved(self.form, self.rhs, alpha, self._near, self.budget), None
         self._near, self.steps = found.x, self.steps + found.steps
@@ -96,7 +98,7 @@ class Family:
         correlation = float(np.clip(residual[1:] @ residual[:-1] / misfit**2, 0.0, 0.98))
         if rows < LEAST_SAMPLES and self.form.errors.rhs:
             score = self.form.row_count * (misfit / self.form.errors.rhs) ** 2 + CHARGE * freedom
-        elif freedom > MOST_FREEDOM * rows:
+        elif freedom > MOST_FREEDOM * rows or (self.iterative and not found.converged):
             score = np.inf
         else:
             charge = IMAGE_CHARGE if len(self.penalty.axes) == 2 else CHARGE

@@ -192,7 +192,10 @@ def _singular(bidiagonal: Array) -> tuple[Array, Array, Array]:
     if len(bidiagonal) <= 300:
         return svd(bidiagonal)
     diagonal, below = np.diagonal(bidiagonal), np.diagonal(bidiagonal, -1)
-    squares, right = eigh_tridiagonal(diagonal**2 + below**2, diagonal[1:] * below[:-1])
+    try:
+        squares, right = eigh_tridiagonal(diagonal**2 + below**2, diagonal[1:] * below[:-1])
+    except np.linalg.LinAlgError:  # Older SciPy's driver fails on the clusters that long runs leave.
+        squares, right = np.linalg.eigh(bidiagonal.T @ bidiagonal)
     kept = np.flatnonzero(squares > 1e-13 * squares[-1])[::-1]
     values, right = np.sqrt(squares[kept]), right[:, kept]
     return sp.csr_array(bidiagonal) @ right / values, values, right.T

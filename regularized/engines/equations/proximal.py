@@ -17,8 +17,9 @@ LEAST_STEPS = 25
 """Fewer leave ripples in the flat pieces, which would count as jumps."""
 STEPS_PER_PASS, MOST_PASSES = 100, 6
 """Momentum sums the errors of an inexact map. So a solve gets another pass after so many steps, up to the second."""
-CLOSER = 0.03
-"""Most of sparsity's force is the same for any point with those signs. So it aims at this share of the tolerance."""
+CLOSER, CLOSER_STEPS = 0.03, 1000
+"""Most of sparsity's force is the same for any point with those signs. So its final solve aims at this share
+of the tolerance, for so many steps."""
 SAFETY = 1.02
 """A norm is estimated from below."""
 
@@ -79,7 +80,7 @@ class Proximal:
         slopes = [-np.cumsum(taken, axis=1)[:, :-1] / self._weight for taken in self._taken]
         return np.clip(np.concatenate([*(one.T.ravel() for one in slopes[:-1]), slopes[-1].ravel()]), -1, 1)
 
-    def solved(self, alpha: float, tolerance: float, start: Array) -> Penalized:
+    def solved(self, alpha: float, tolerance: float, start: Array, final: bool) -> Penalized:
         form, step, weight = self.form, self._step, alpha * self._step
         for taken in (*self._taken, self._clipped):
             taken *= weight / self._weight
@@ -93,7 +94,8 @@ class Proximal:
             x, ahead = following, following + age / (age + 3) * change
             if count % LOOK == 0 and count >= LEAST_STEPS:
                 self.budget.check()
-                if self._within(x, moved, tolerance if self._shape or count > STEPS / 2 else CLOSER * tolerance):
+                closer = final and not self._shape and count <= CLOSER_STEPS
+                if self._within(x, moved, CLOSER * tolerance if closer else tolerance):
                     return Penalized(x, self._subgradient(x), True, count)
         return Penalized(x, self._subgradient(x), False, STEPS)
 

@@ -21,6 +21,7 @@ MOST_OUTLIERS = 0.1
 NOTABLE_CORRELATION, MISSED_CORRELATION = 0.2, 0.5
 """What brings a warning where the rule did not look for a correlation, and where it looked and took none."""
 FADED = 0.01
+"""A correlation below this is left out of the result."""
 DRIFTING = 0.95
 """Residuals that are this correlated are as likely the model's as the noise's."""
 DRIFT = (
@@ -31,7 +32,7 @@ LEFT_OVER = 0.75
 """Of the noise. A fit that leaves less has run through the samples, and its residuals are uneven for that."""
 PRECISION = 1e-7
 """Residuals below this share of the data are the solver's, and say nothing."""
-MOST_WORK = 2e9
+MOST_WORK = 1e8
 """Multiplications that the test for an offset may take."""
 
 
@@ -96,9 +97,11 @@ def _offset(form: Form, x: Array, residual: Array, deviation: float) -> str:
 
 
 def _at_hand(form: Form) -> Factors | None:
-    """Complete factors, where they are cheap."""
+    """Complete factors, where the solve has made them or they are cheap."""
     rows, size = form.matrix.shape
-    return complete_factors(form) if min(rows, size) * rows * size <= MOST_WORK else None
+    if min(rows, size) * rows * size <= MOST_WORK:
+        return complete_factors(form)
+    return next((one for one in form.work.done() if isinstance(one, Factors) and one.complete), None)
 
 
 def _outliers(form: Form, residual: Array) -> str:
