@@ -9,7 +9,7 @@ demo: .venv/.base
 	$(BIN)/wellposed demo
 
 test: .venv/.test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # The lowest version of each direct dependency. TESTS picks a part of the suite.
 test-oldest: .venv/.lint

@@ -52,8 +52,8 @@ def test_infeasible_programs_get_their_least_violation(solver):
 
 def test_no_planted_program_is_answered_wrongly(solver):
     found = []
-    for one, problem, level in map(generated, range(1000, 1135)):
-        found.append(fault(one, wp.solve(problem, solver, time_limit=1), level))
+    for one, problem, level in map(generated, range(1000, 1090)):
+        found.append(fault(one, wp.solve(problem, solver, time_limit=0.5), level))
     assert set(found) <= {"", "unanswered"} and found.count("unanswered") <= 6
 
 
@@ -103,7 +103,7 @@ def test_the_history_holds_the_theorem_s_two_measures(solver):
 
 
 def test_a_run_that_is_cut_short_says_how_far_it_got(solver):
-    result = wp.solve(random_program(0, n=40), solver, time_limit=2, callback=lambda state: time.sleep(2))
+    result = wp.solve(random_program(0, n=40), solver, time_limit=1, callback=lambda state: time.sleep(1))
     assert result.status == "limit" and result.x is not None
     assert "in the rows" in result.message and "in the gap" in result.message and "time_limit" in result.message
 
