@@ -66,6 +66,18 @@ def test_a_point_that_is_not_the_minimizer_is_refused(name):
     assert wp.check(pickle.loads(pickle.dumps(problem)), wp.solve(problem).x).status == "solved"
 
 
+@pytest.mark.parametrize("noise", [None, wp.Noise.exact()], ids=["unknown", "exact"])
+@pytest.mark.parametrize("name", ["tv", "sparse"])
+def test_a_row_in_other_units_does_not_pass_for_the_whole_fit(name, noise):
+    A, truth, units = np.random.default_rng(1).normal(size=(30, 12)), 1 + np.sin(np.arange(12)), np.ones(30)
+    b, units[3] = noisy(A @ truth, 0.01 * (noise is None)), 1e8
+    A, b = units[:, None] * A, units * b
+    result = wp.solve(wp.LinearSystem(A, b, penalty=name, noise=noise))
+    assert result.status != "solved" or result.x == pytest.approx(truth, abs=0.02)
+    declared = wp.solve(wp.LinearSystem(A, b, penalty=name, noise=wp.Noise.gaussian(0.01 * units)))
+    assert declared.status == "solved" and declared.x == pytest.approx(truth, abs=0.02)
+
+
 def test_total_variation_finds_steps_and_sparsity_spikes():
     errors = {
         name: wp.solve(wp.LinearSystem(BLUR, noisy(BLUR @ STEPS, 0.003), truth=STEPS, penalty=name)).error

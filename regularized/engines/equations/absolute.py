@@ -21,6 +21,10 @@ SWING = 2.0
 """The factor that "far smaller" stands for."""
 MARGIN = 15.0
 """The search ends where the criterion has risen this far above its least."""
+CUT_SHORT = (
+    "A few rows are far larger than the rest, and the search for alpha may have ended before the rest were fitted. "
+    "Bring the rows to one scale, or declare each one's noise with Noise.gaussian(sigma)."
+)
 
 
 def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
@@ -120,13 +124,23 @@ def _limit(family: Family) -> Solution:
     return _solution(family, found, Choice(best.alpha, "limit", note=note)).with_evidence(noise_radius=exact)
 
 
+def _cut_short(family: Family) -> bool:
+    """The search reached its floor, and that floor was set by a few rows."""
+    least = min(family.trials)
+    at_floor = family.trials[least].misfit <= EXACT * norm(family.rhs) or least < family.top() - DECADES + STRIDE
+    return at_floor and family.led_by_a_few_rows()
+
+
 def _solution(family: Family, found: Penalized, choice: Choice) -> Solution:
     form, residual = family.form, family.residual(found.x)
     notes, details = residuals.noise_found(form, choice)
     notes += ["The solve at this alpha did not converge. Give a larger alpha."] * (not found.converged)
+    status = Status.SOLVED if found.converged else Status.LIMIT
+    if found.converged and choice.rule not in ("given", "discrepancy") and _cut_short(family):
+        status, notes = Status.INACCURATE, [CUT_SHORT]
     return Solution(
         found.x,
-        Status.SOLVED if found.converged else Status.LIMIT,
+        status,
         multipliers=2 * np.sqrt(form.weights) * residual / choice.alpha,
         message=" ".join(filter(None, notes)) or "The regularized problem was solved.",
         regularized=True,

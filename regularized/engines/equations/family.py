@@ -33,6 +33,10 @@ MOST_FREEDOM = 0.8
 """Of the samples. A fit with more leaves too little to judge it by."""
 EXACT = 1e-7
 """A misfit below this share of the data is the solver's."""
+UNITS_GAP = 1e4
+"""Rows that are this much longer than all the others are in other units."""
+PROBES = 8
+"""Random vectors whose images estimate the rows' lengths."""
 
 
 class Trial(NamedTuple):
@@ -116,6 +120,13 @@ class Family:
         ends = L.indices.reshape(-1, 2)[np.abs(L @ x) <= small]
         graph = sp.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(form.size, form.size))
         return int(np.count_nonzero(np.bincount(connected_components(graph, directed=False)[1][inside])))
+
+    def led_by_a_few_rows(self) -> bool:
+        """Whether a minority of rows in other units sets `top`, and the misfit that counts as exact."""
+        images = [self.form.matrix @ probe for probe in np.random.default_rng(0).normal(size=(PROBES, self.form.size))]
+        lengths = np.sqrt(self.form.weights) * np.linalg.norm(images, axis=0)
+        longer_half = np.sort(lengths[lengths > 0])[(np.count_nonzero(lengths) - 1) // 2 :]
+        return bool((longer_half[1:] > UNITS_GAP * longer_half[:-1]).any())
 
     def top(self) -> float:
         """log10 of about the alpha above which x is flat."""
