@@ -32,10 +32,11 @@ from wellposed.running.runs import Runs
 DEFAULT_TIME_LIMIT = 60.0
 """For each run of a comparison or a study, in seconds."""
 FACTORIZATIONS = 50
-"""How many of them a solve takes."""
+"""About how many factorizations an interior-point solve takes."""
 PATIENCE, AT_ONCE = 300.0, 1.0
 """The seconds that factoring may take where there is no time limit, and whatever the limit."""
 SMALL = 500
+"""Up to this many unknowns, threads cost more than they save."""
 UNFINISHED = (Status.LIMIT, Status.INACCURATE)
 
 
@@ -76,7 +77,6 @@ def solve_each(problem: Problem, data: Any, solver: Solver | None = None) -> lis
         turn = " Transpose it." * (rows.ndim == 2 and len(rows) == count)
         raise InputError(f"data has shape {rows.shape}, but needs a row of {count} values for each measurement.{turn}")
     problems, solver = [problem.with_data(row.reshape(-1)) for row in rows], solver or default_solver(problem)
-    # On matrices this small, threads cost more than they save.
     with threadpool_limits(1 if problem.form.size <= SMALL else None):
         return [run(one, solver) for one in problems]
 

@@ -83,6 +83,11 @@ def logarithmic(nodes: Array) -> bool:
     return bool(len(nodes) > 2 and nodes[0] > 0 and nodes[-1] - nodes[-2] > 20 * (nodes[1] - nodes[0]))
 
 
+def cell_edges(grid: Array) -> Array:
+    """The grid's two ends, and the midpoints between its nodes."""
+    return np.concatenate([grid[:1], (grid[1:] + grid[:-1]) / 2, grid[-1:]])
+
+
 def trapezoid_weights(nodes: Array) -> Array:
     if len(nodes) == 1:
         return np.ones(1)

@@ -29,6 +29,7 @@ Statement = Callable[[], tuple[Matrix, Matrix]]
 LEAST_COUNT = 0.25
 """No variance is taken as less than this, or than this share of the mean count if that is below 1."""
 REWEIGHTINGS = 4
+"""Rounds in which a background is refitted at the variances that it predicts."""
 UNSEEN = 1e-9
 """The data do not see a direction whose image is this share of what the background hid."""
 NOT_COUNTS = "The noise is Poisson, but the data are not whole numbers. Give the raw counts, or leave the noise out."
@@ -220,9 +221,12 @@ class Equation(Problem):
         return self._operator.work(weights.tobytes(), self.noise and self.noise.covariance)
 
     def _elimination(self, weights: Array) -> Elimination:
-        covariance = self.noise and self.noise.covariance
-        factor = covariance.factor / covariance.deviation if covariance else None
-        return self._work(weights).once("elimination", partial(Elimination, self._background, weights, factor))
+        def built() -> Elimination:
+            covariance = self.noise and self.noise.covariance
+            factor = covariance.factor / covariance.deviation if covariance else None
+            return Elimination(self._background, weights, factor)
+
+        return self._work(weights).once("elimination", built)
 
     def _lower(self, pilot: Array | None = None) -> Form:
         (weights, noise), operator = self._weighting(pilot), self._operator

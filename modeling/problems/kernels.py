@@ -8,7 +8,7 @@ import numpy as np
 from modeling.core import inputs
 from modeling.core.limits import BYTES_PER_ENTRY, BYTES_PER_UNKNOWN, require_memory
 from modeling.core.operators import Array
-from modeling.core.spaces import simpson_weights, trapezoid_weights
+from modeling.core.spaces import cell_edges, simpson_weights, trapezoid_weights
 from modeling.errors import InputError, unknown
 from modeling.formulas.parser import as_function
 
@@ -114,7 +114,7 @@ def axis_of(kernel: Any, x: Array, s: Any, quadrature: Any, order: int = 0, of_a
     if known is None or known.antiderivative is None:
         values = inputs.sampled("kernel", known.function if known else kernel, x, s, imaginary=True)
     else:
-        edges = np.concatenate([s[:1], (s[1:] + s[:-1]) / 2, s[-1:]])
+        edges = cell_edges(s)
         values = np.diff(known.antiderivative(x[:, None], edges), axis=1) / np.diff(edges)
     return Axis(kernel, x, s, quadrature, weights, inputs.frozen(values * weights))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from modeling.core.operators import Array
-from modeling.core.spaces import logarithmic
+from modeling.core.spaces import cell_edges, logarithmic
 from modeling.problems.equation import Equation
 from wellposed.results.error_bars import ErrorBars
 from wellposed.results.findings import findings, peak_table
@@ -99,9 +99,7 @@ def surface(grids: tuple[Array, ...], names: tuple[str, ...], values: Array, axe
 
 
 def _edges(grid: Array, in_logs: bool) -> Array:
-    places = np.log(grid) if in_logs else grid
-    edges = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
-    return np.exp(edges) if in_logs else edges
+    return np.exp(cell_edges(np.log(grid))) if in_logs else cell_edges(grid)
 
 
 def solution_map(result: Record, axes: Any) -> None:

@@ -60,7 +60,7 @@ def _quadratic(form: Form, alpha: float | None, rule: str | None, budget: Budget
         alpha = 0.0
     if alpha == 0:
         return _unregularized(form, rhs, budget)
-    if nothing_to_fit(form, rhs) and alpha is None:
+    if alpha is None and nothing_to_fit(form, rhs):
         return _unregularized(form, rhs, budget)
     if alpha is not None:
         given = Choice(alpha, "given")

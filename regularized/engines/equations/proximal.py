@@ -28,8 +28,11 @@ def weighted_norm(form: Form) -> float:
     """The operator's norm, from the unknowns as they are to the weighted rows."""
     if not np.ptp(form.space.weights):
         return form.operator_norm * float(form.space.roots[0])
-    weighted = scaled(form.matrix, np.sqrt(form.weights), np.ones(form.size))
-    return form.work.once("weighted norm", lambda: spectral_norm(weighted))
+
+    def measured() -> float:
+        return spectral_norm(scaled(form.matrix, np.sqrt(form.weights), np.ones(form.size)))
+
+    return form.work.once("weighted norm", measured)
 
 
 class Proximal:
