@@ -12,22 +12,21 @@ from modeling.problems.base import Problem
 from wellposed.cli.advice import advice, in_brief
 from wellposed.cli.measurements import every_series
 from wellposed.cli.points import read_point
-from wellposed.cli.sources import noise_from, problem_of, solver_of, sources_of
+from wellposed.cli.sources import files_read, noise_file, problem_of, solver_of, sources_of
 from wellposed.files.notation import settings_of, value_of
 from wellposed.files.records import to_json
-from wellposed.files.references import names_a_file, split_reference
 from wellposed.files.text import as_path, suffix, write_text
 from wellposed.results.saving import result_record, save_columns
 from wellposed.results.tables import ANSWERED, printable, save_csv
 
 PICTURES = (".png", ".svg", ".pdf")
 RESULT_FILES = (".json", ".csv", ".mps", ".qps", ".html", *PICTURES)
+STUDY_FILES = ("summary.csv", "table.csv", "study.png", "report.html")
 
 
 def _declared(noise: str | None, source: dict[str, Any]) -> Problem:
     """A file's data already carry their noise. A gallery problem is exact, so the noise is drawn for it."""
-    stated = None if noise is None else noise_from(noise, source)
-    problem = problem_of(source, stated)
+    problem, stated = problem_of(source, noise)
     if stated is None:
         return problem
     from_gallery = settings_of(source["source"] or "")[0] in problems.names() and problem.truth is not None
@@ -44,9 +43,11 @@ def _targets(out: list[str] | None, kinds: tuple[str, ...], stem: str, source: d
             paths.append(as_path(given))
         else:
             raise InputError(f"--out {given}: the name must end in {', '.join(kinds)}, or be a folder's.")
-    names = [str(source[key]) for key in ("source", "matrix", "rhs", "point", "penalty") if source.get(key)]
-    names += [text.rpartition("=")[2] for key in ("x", "background") for text in source.get(key) or ()]
-    read = {split_reference(name)[0].resolve() for name in names}
+    return _apart_from_inputs(paths, source)
+
+
+def _apart_from_inputs(paths: list[Path], source: dict[str, Any]) -> list[Path]:
+    read = files_read(source)
     for path in paths:
         if path.resolve() in read:
             raise InputError(f"--out {path} is also the input, which would be lost. Choose another name.")
@@ -80,12 +81,14 @@ def solve(
     if solver and len(solver) > 1:
         raise InputError("solve takes one --solver. Use `wellposed compare` for several.")
     chosen = solver_of(solver[0]) if solver else None
+    given = source | {"noise": noise}
     if each:
         if band or time_limit:
             raise InputError("--each takes neither --band nor --time-limit. Solve one column for those.")
-        targets = [path for path in _targets(out, (".csv",), "results", source) if suffix(path) == ".csv"]
-        return _for_each(_declared(noise, source), every_series(source, sources_of(source)), chosen, targets, json)
-    targets = _targets(out, RESULT_FILES, "result", source)
+        targets = [path for path in _targets(out, (".csv",), "results", given) if suffix(path) == ".csv"]
+        series = every_series(source, sources_of(source))
+        return _for_each(_declared(noise, source), series, chosen, targets, json)
+    targets = _targets(out, RESULT_FILES, "result", given)
     if band and not any(suffix(path) == ".csv" for path in targets):
         raise InputError("--band adds columns to a file. Give --out FILE.csv too.")
     result = wp.solve(_declared(noise, source), chosen, time_limit)
@@ -107,7 +110,7 @@ def _for_each(problem: Problem, series: dict[str, Any], solver: Any, targets: li
 
 
 def check(point: str, noise: str | None, out: list[str] | None, json: bool, **source: Any) -> int:
-    targets = _targets(out, RESULT_FILES, "result", source | {"point": point})
+    targets = _targets(out, RESULT_FILES, "result", source | {"point": point, "noise": noise})
     problem = _declared(noise, source)
     return _shown(wp.check(problem, read_point(point, problem, sources_of(source))), targets, json, with_tests=True)
 
@@ -134,7 +137,7 @@ def compare(
     time_limit: float | None,
     **source: Any,
 ) -> int:
-    targets = _targets(out, (".json", ".csv", ".html", *PICTURES), "comparison", source)
+    targets = _targets(out, (".json", ".csv", ".html", *PICTURES), "comparison", source | {"noise": noise})
     found = wp.compare(_declared(noise, source), solver and [solver_of(text) for text in solver] or None, time_limit)
     record = {"format": "wellposed-comparison", "version": 1, "table": found.table.to_dict("records")}
     notes = [printable(f"{name}: {one.message}") for name, one in found.results.items() if not one.status.answered]
@@ -155,19 +158,20 @@ def study(
     **options: Any,
 ) -> int:
     passed = {name: options.pop(name) for name in ("draws", "seed", "jobs", "time_limit")}
-    problem, swept = problem_of(options), [text.partition("=") for text in sweep or ()]
+    files = [] if out is None else [as_path(out) / name for name in STUDY_FILES]
+    _apart_from_inputs(files, options | {"noise": noise})
+    swept = [text.partition("=") for text in sweep or ()]
     if not all(values for _, _, values in swept):
         raise InputError("--sweep must be NAME=VALUE,VALUE,..., as in n=50,100.")
     passed["sweep"] = {name.strip(): [value_of(value) for value in values.split(",")] for name, _, values in swept}
     passed["levels"] = None if levels is None else [value_of(level) for level in levels.replace(",", " ").split()]
     kind, values, keywords = settings_of(noise or "")
     sized = any(type(value) in (int, float) for value in (*values, *keywords.values()))
-    sized |= bool(noise) and (
-        kind.lower() == "poisson" or names_a_file(str(noise).rpartition("=")[2].removeprefix("gaussian:"), Path())
-    )
+    sized |= kind.lower() == "poisson" or noise_file(noise) is not None
     if sized and levels:
         raise InputError(f"--noise {noise} has its own size. Beside --levels give the kind alone, as in entrywise.")
-    passed["noise"] = noise_from(noise, options) if noise and sized else noise
+    problem, stated = problem_of(options, noise if sized else None, declares=False)
+    passed["noise"] = stated if sized else noise
     with ExitStack() as stack:
         executor = None if scheduler is None else stack.enter_context(_client(scheduler))
         found = wp.study(
@@ -176,10 +180,10 @@ def study(
     tables = {"summary": found.summary().to_dict("records"), "table": found.table.to_dict("records")}
     record = {"format": "wellposed-study-table", "version": 1, "reference": found.reference, **tables}
     print(to_json(record) if json else found)
-    if out is not None:
-        save_csv(found.summary(), as_path(out) / "summary.csv")
-        for name in ("table.csv", "study.png", "report.html"):
-            _save(found, as_path(out) / name, None)
+    if files:
+        save_csv(found.summary(), files[0])
+        for path in files[1:]:
+            _save(found, path, None)
     return _exit_status(found.table)
 
 

@@ -24,7 +24,17 @@ def sources_of(options: dict[str, Any]) -> Sources:
     return Sources(decimal=options["decimal"], header=options["header"])
 
 
-def problem_of(options: dict[str, Any], noise: Noise | None = None) -> Problem:
+def files_read(options: dict[str, Any]) -> set[Path]:
+    """Whatever the options name that may be a file."""
+    names = [options.get(key) for key in ("source", "matrix", "rhs", "point", "penalty")]
+    names += [*(options["x"] or ()), *(text.partition("=")[2] for text in options["background"] or ())]
+    names.append(noise_file(options["noise"]))
+    return {split_reference(name)[0].resolve() for name in names if name}
+
+
+def problem_of(options: dict[str, Any], noise: str | None, declares: bool = True) -> tuple[Problem, Noise | None]:
+    """With the noise, in the order of the problem's rows. `declares` lets it stand for a problem file's own."""
+    stated = None if noise is None else _noise(noise, options)
     source, matrix, rhs, kernel = (options[name] for name in ("source", "matrix", "rhs", "kernel"))
     if not kernel and (stray := [name for name in WITH_KERNEL if options[name]]):
         raise InputError(f"--{stray[0]} belongs with --kernel.")
@@ -34,21 +44,21 @@ def problem_of(options: dict[str, Any], noise: Noise | None = None) -> Problem:
         if not (matrix and rhs) or source or kernel:
             raise InputError("--matrix and --rhs go together, with no other source.")
         A, b = sources.array(matrix), sources.array(rhs, vector=True)
-        return wp.LinearSystem(A, b, name=split_reference(matrix)[0].stem, **settings)
+        return wp.LinearSystem(A, b, name=split_reference(matrix)[0].stem, **settings), stated
     if source is None:
         raise InputError("Give a source: a gallery name, a problem file, or --matrix with --rhs.")
     if kernel and "shape" in settings:
         raise InputError("--shape belongs with --matrix. For two dimensions give --kernel twice.")
     if kernel:
-        return measurement(options, sources, settings)
+        return measurement(options, sources, settings, stated)
     name, values, sizes = settings_of(source)
     if name in gallery.names() and not is_file(Path(source)):
         problem = gallery.load(name, **dict(zip(gallery.sizes_of(name), values)) | sizes)
     elif Path(source).suffix and not sizes or is_file(Path(source)):
-        problem = read_problem(source, noise, sources)
+        problem = read_problem(source, stated if declares else None, sources)
     else:
         raise unknown("gallery problem or file", name, gallery.names())
-    return problem.replace(**settings) if settings else problem
+    return problem.replace(**settings) if settings else problem, stated
 
 
 def _settings(options: dict[str, Any], sources: Sources) -> dict[str, Any]:
@@ -71,12 +81,18 @@ def _word_or_file(text: str, sources: Sources, **asked: Any) -> Any:
     return sources.array(text, **asked) if names_a_file(text, sources.folder) else text
 
 
-def noise_from(text: str, options: dict[str, Any]) -> Noise:
+def noise_file(text: str | None) -> str | None:
+    """The file of sigma or of a covariance, if the noise names one."""
+    kind, _, rest = (text or "").partition(":")
+    given = rest.rpartition("=")[2]
+    return given if kind.strip().lower() == "gaussian" and names_a_file(given, Path()) else None
+
+
+def _noise(text: str, options: dict[str, Any]) -> Noise:
     """As `noise_of`, where sigma or a covariance may be a file."""
-    kind, _, rest = text.partition(":")
-    name, _, given = rest.rpartition("=")
-    if kind.strip().lower() != "gaussian" or not names_a_file(given, Path()):
+    if (given := noise_file(text)) is None:
         return noise_of(text)
+    name = text.partition(":")[2].rpartition("=")[0]
     values = sources_of(options).array(given, vector=name != "covariance")
     return construct("noise gaussian", Noise.gaussian, [], {name or "sigma": values})
 

@@ -31,7 +31,7 @@ SWEEPS = 0.1
 
 
 def series_of(table: Table, columns: list[str] | None = None, rows: list[str] | None = None) -> tuple[Array, Array]:
-    """The abscissae with their data: as they stand if they rise or fall throughout, and else sorted."""
+    """The abscissae with their data, as they stand."""
     if rows is None and _lies_in_rows(table, columns):
         rows = columns or ["1", "2"]
     if rows is not None:
@@ -49,21 +49,22 @@ def series_of(table: Table, columns: list[str] | None = None, rows: list[str] | 
         table.report(f"{len(x):,} rows; {table.named(picked)}")
     if picked[0] == picked[1]:
         raise InputError(f"{table.where}: x and the data are both number {picked[0] + 1}. Name two different ones.")
-    return _in_order(x, data)
+    return x, data
 
 
-def _in_order(x: Array, data: Array) -> tuple[Array, Array]:
-    order = slice(None) if _monotone(x) else np.argsort(x, kind="stable")
-    return x[order], data[order]
+def order_of(x: Array) -> Array:
+    """The samples stay as they stand if x rises or falls throughout, and are else sorted."""
+    return np.arange(len(x)) if _monotone(x) else np.argsort(x, kind="stable")
 
 
 def further_series_of(table: Table, columns: list[str] | None) -> dict[str, Array]:
-    """By heading, the data of `series_of` and every column of numbers after them."""
+    """By heading, the data of `series_of` and every column of numbers after them, in the order of `order_of`."""
     at, first = _default_columns(table) if columns is None else _positions(table, columns)
     picked = [j for j in range(first, table.grid.shape[1]) if j != at and j not in table.textual]
     names = [table.heading(j) or f"column {j + 1}" for j in picked]
     names = [name if names.count(name) == 1 else f"{name} (column {j + 1})" for name, j in zip(names, picked)]
-    return {name: _in_order(table.column(at), table.column(j))[1] for name, j in zip(names, picked)}
+    order = order_of(table.column(at))
+    return {name: table.column(j)[order] for name, j in zip(names, picked)}
 
 
 def complex_series_of(table: Table, columns: list[str] | None, rows: list[str] | None) -> tuple[Array, Array]:
@@ -82,7 +83,7 @@ def complex_series_of(table: Table, columns: list[str] | None, rows: list[str] |
         table.report(f"{len(x):,} rows; {table.named(picked)}" + ", the last with its sign turned" * turned)
     if len(set(picked)) < len(picked):
         raise InputError(f"{table.where}: x, the real part and the imaginary part need three different columns.")
-    return _in_order(x, real + (-1j if turned else 1j) * imaginary)
+    return x, real + (-1j if turned else 1j) * imaginary
 
 
 def _complex_columns(table: Table) -> list[int]:
