@@ -17,11 +17,12 @@ from modeling.core.form import EliminatedStates, Form, Goal, Measured, OperatorW
 from modeling.core.functions import Quadratic
 from modeling.core.lifting import lift_equation
 from modeling.core.noise import Noise
-from modeling.core.operators import Array, Matrix, diagonal, matrix_free, norm
+from modeling.core.operators import Array, Matrix, diagonal, matrix_free, norm, scaled
 from modeling.core.penalties import Penalty, penalty_of
 from modeling.core.spaces import Space
 from modeling.errors import InputError
 from modeling.formulas.parser import as_function
+from modeling.problems import column_doubts
 from modeling.problems.base import Problem
 
 Statement = Callable[[], tuple[Matrix, Matrix]]
@@ -77,6 +78,8 @@ class Equation(Problem):
     _complex: bool = field(init=False)
     _penalty: Penalty | None = field(init=False)
     _background: Background = field(init=False)
+    _drawn_from: tuple[str, ...] = field(init=False, default=())
+    """The operator's arguments, if it carries a disturbance that they cannot hold."""
 
     @abstractmethod
     def _data_axes(self) -> tuple[Array, ...]:
@@ -110,6 +113,15 @@ class Equation(Problem):
             self._set(penalty=self._penalty.matrix)
         self._set(_background=background_of(self.background, self._background_terms(), self._sampled, len(rhs)))
         self._finish(size, len(rhs))
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with these arguments changed. A disturbed operator stays, unless they describe another."""
+        twin = super().replace(**fields)
+        held, fresh = self._operator, twin._operator
+        same = fields.keys().isdisjoint(self._drawn_from) and held.matrix.shape == fresh.matrix.shape
+        if self._drawn_from and same and fresh is not held:
+            twin._set(_operator=Operator(held.matrix, fresh.space, fresh.data_weights), _drawn_from=self._drawn_from)
+        return twin
 
     def _abscissae(self) -> tuple[Array, ...]:
         """For each measurement, its place along each axis."""
@@ -185,7 +197,19 @@ class Equation(Problem):
     @property
     def warnings(self) -> list[str]:
         counted = self.noise is not None and self.noise.kind == "poisson"
-        return [NOT_COUNTS] * bool(counted and (self._measurements() % 1).any()) + [SHARED] * self._shares_a_constant()
+        found = [NOT_COUNTS] * bool(counted and (self._measurements() % 1).any()) + [SHARED] * self._shares_a_constant()
+        return found + [doubt] if (doubt := self._doubt_of_units()) else found
+
+    def _doubt_of_units(self) -> str:
+        penalty, operator, weights = self._penalty, self._operator, self._weighting()[0]
+        if penalty is None or not penalty.axes or matrix_free(operator.matrix):
+            return ""
+
+        def found() -> str:
+            matrix = scaled(operator.matrix, np.sqrt(weights), 1 / operator.space.weights)
+            return column_doubts.of_units(matrix, tuple(map(len, penalty.axes)), penalty.name)
+
+        return self._work(weights).once("doubt of units", found)
 
     def _shares_a_constant(self) -> bool:
         if self._penalty is None or not self._penalty.axes or not self._background.names:

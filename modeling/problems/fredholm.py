@@ -16,7 +16,7 @@ from modeling.core.spaces import Space, logarithmic, trapezoid_weights
 from modeling.errors import InputError
 from modeling.problems import grid_doubts
 from modeling.problems.equation import Equation, Operator, Statement
-from modeling.problems.kernels import Axis, axis_of, named, named_grid
+from modeling.problems.kernels import KERNELS, Axis, axis_of, named, named_grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,12 +111,16 @@ class Fredholm(Equation):
     @property
     def warnings(self) -> list[str]:
         found = [*super().warnings, *{grid_doubts.of_quadrature(axis) for axis in self._axes} - {""}]
-        if named(self.kernel) and self._complex and self.data.imag[self.x <= np.median(self.x)].sum() > 0:
+        if named(self.kernel) is KERNELS["impedance"] and self.data.imag[self.x <= np.median(self.x)].sum() > 0:
             found.append(
                 "The imaginary parts are positive at low frequencies, which no relaxation gives. If they are -Z'', "
                 "give the data's conjugate, or head their column -Z''."
             )
         return found
+
+    def _doubt_of_units(self) -> str:
+        """Only columns that were given as values can be in units of their own."""
+        return super()._doubt_of_units() if isinstance(self._axes[0].kernel, np.ndarray) else ""
 
     def doubts(self, x: Array, deviation: float) -> list[str]:
         return grid_doubts.of_spectrum(self.form, self._axes, x, deviation)
@@ -161,8 +165,10 @@ class Fredholm(Equation):
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         rhs, operator = self._disturbed_parts(draw)
         changes = self._with_rhs(rhs) | {"_operator": operator}
-        if operator is self._operator or len(self._axes) > 1:
+        if operator is self._operator:
             return changes
+        if len(self._axes) > 1:
+            return changes | {"_drawn_from": ("kernel", "x", "s", "quadrature")}
         matrix = joined_parts(operator.matrix) if self._complex else operator.matrix
         return changes | {"kernel": matrix / operator.space.weights, "background": self._background_columns()}
 

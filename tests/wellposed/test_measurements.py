@@ -325,3 +325,36 @@ def test_a_released_study_of_measured_data_resumes(tmp_path):
     assert wp.study(problem, draws=2, out=folder).table.equals(stored)
     with pytest.raises(wp.InputError, match="different settings"):
         wp.study(problem.replace(data=1.05 * y), draws=2, out=folder)
+
+
+def test_only_an_impedance_is_suspected_of_a_turned_sign():
+    assert "-Z''" in " ".join(wp.Fredholm("impedance", CIRCUIT.conj(), x=F).warnings)
+    assert not any(wp.Fredholm(kernel, TWO * (1 + 1j), x=T).warnings for kernel in ("decay", "abel", "integral"))
+
+
+def test_replacing_keeps_a_disturbed_operator():
+    plane = wp.Fredholm(("decay", "decay"), np.ones((5, 4)), x=(T[:5], T[:4]), s=(T[:3], T[:3]))
+    for exact, data, anew in ((plane, "data", "kernel"), (wp.InverseHeat(np.ones(9)), "final", "time")):
+        drawn, x = exact.perturbed(wp.Noise.relative(operator=0.1)), np.ones(9)
+        assert drawn.forward(x) != approx(exact.forward(x))
+        for changes in ({"upper": 9}, {"penalty": "slope"}, {data: 2 * getattr(exact, data)}, {"name": "other"}):
+            assert drawn.replace(**changes).replace(lower=-1).form.matrix @ x == approx(drawn.forward(x).ravel())
+        assert drawn.replace(**{anew: getattr(exact, anew)}).forward(x) == approx(exact.forward(x))
+
+
+@pytest.mark.parametrize(("penalty", "small"), [("slope", [0]), ("curvature", [7]), ("tv", [19]), ("slope", [7, 8])])
+def test_a_column_in_another_unit_is_doubted(penalty, small):
+    A = white((30, 20))
+    A[:, small] *= 1e-6
+    for given, shape in ((A, None), (sp.csr_array(A), None), (A, (4, 5))):
+        (doubt,) = wp.LinearSystem(given, white(30), penalty=penalty, shape=shape).warnings
+        assert f"x[{small[0]}]" in doubt and "one unit" in doubt
+    assert not wp.LinearSystem(A, white(30)).warnings
+    A[:, small] = 0
+    assert not wp.LinearSystem(A, white(30), penalty=penalty).warnings
+
+
+def test_a_kernel_that_dies_away_is_not_doubted():
+    for s in (np.geomspace(1e-6, 10, 100), np.geomspace(1e-6, 10, 8), np.linspace(5e-4, 5, 60)):
+        assert not wp.Fredholm("decay", TWO, x=T, s=s, penalty="slope").warnings
+        assert not wp.LinearSystem(np.exp(-T[:, None] / s), TWO, penalty="slope").warnings

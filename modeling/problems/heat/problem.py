@@ -139,7 +139,8 @@ class InverseHeat(Equation):
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         if self.unknown == "initial" and draw.noise.kind != "poisson":
             rhs, changed = self._disturbed_parts(draw)
-            return self._with_rhs(rhs) | {"_operator": changed}
+            drawn = {"_operator": changed, "_drawn_from": ("length", "time", "steps", "unknown")}
+            return self._with_rhs(rhs) | ({} if changed is self._operator else drawn)
         final = draw.rhs(self.final, self._operator.data_weights)
         changes: dict[str, Any] = {"final": final, "_rhs": final - self._known}
         if draw.noise.operator or draw.noise.level:
