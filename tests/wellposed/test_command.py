@@ -95,3 +95,50 @@ def test_check_passes_a_saved_plan_and_names_the_row_that_an_edited_one_breaks(r
     status, _, error = run("check transport short.csv")
     assert status == 2 and "has 2 entries, but needs" in error
     assert run("check transport plan.csv --out plan.csv")[0] == 2
+
+
+@pytest.fixture
+def sweeps(run):
+    """The same samples in two sweeps and in order, each with its sigma, its covariance and a background."""
+    t, rng = np.linspace(0.05, 2, 20), np.random.default_rng(0)
+    sigma, drift = rng.uniform(0.002, 0.05, 20), rng.normal(size=20)
+    table = np.column_stack([t, np.exp(-t / 0.3) + drift + sigma * rng.normal(size=20), sigma, drift])
+    covariance = np.outer(sigma, sigma) * 0.5 ** np.abs(np.subtract.outer(range(20), range(20)))
+    for name, order in (("swept", np.r_[0:20:2, 1:20:2]), ("sorted", np.arange(20))):
+        np.savetxt(f"{name}.csv", table[order], delimiter=",", header="t,y,sigma,drift", comments="")
+        np.savetxt(f"{name}-C.csv", covariance[np.ix_(order, order)], delimiter=",")
+    np.savetxt("plain.csv", table[:, :2], delimiter=",")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("solve --noise gaussian:sorted.csv:sigma --out sorted.csv", "also the input"),
+        ("solve --each --noise gaussian:sigma=sorted.csv:sigma --out sorted.csv", "also the input"),
+        ("compare --noise gaussian:covariance=sorted-C.csv --out sorted-C.csv", "also the input"),
+        ("check plain.csv --noise gaussian:sorted.csv:sigma --out sorted.csv", "also the input"),
+        ("study --noise gaussian:table.csv --out .", "also the input"),
+        ("solve --each --columns 1,2,3", "two --columns"),
+    ],
+)
+def test_a_measurement_s_options_are_checked_first(run, sweeps, text, words):
+    command, _, rest = text.partition(" ")
+    status, _, error = run(f"{command} swept.csv {rest} --kernel decay")
+    assert status == 2 and words in error
+
+
+@pytest.mark.parametrize("noise", ["gaussian:{0}.csv:sigma", "gaussian:covariance={0}-C.csv"])
+def test_files_beside_the_samples_are_sorted_with_them(run, sweeps, noise):
+    text = "solve {0}.csv --kernel decay --grid 0.1:1:5:log --background drift={0}.csv:drift --json --noise " + noise
+    swept, in_order = (json.loads(run(text.format(name))[1]) for name in ("swept", "sorted"))
+    assert swept["x"] == pytest.approx(in_order["x"]) and sum(swept["x"]) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "first",
+    ["plain.csv --grid 1:2:3", "plain.csv --kernel x*s", "sorted.csv --kernel x --kernel s --columns t,y --grid 1:2:3"],
+)
+def test_the_last_kernel_and_grid_hold_for_one_series(run, sweeps, first):
+    last = "--kernel exp(-x/s) --grid 0.1:1:5 --json"
+    repeated, once = (json.loads(run(f"solve {start} {last}")[1]) for start in (first, "plain.csv"))
+    assert repeated["x"] == pytest.approx(once["x"])
