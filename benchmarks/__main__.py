@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     control,
     equations,
+    explanations,
     generated,
     huge,
     iterations,
@@ -36,6 +37,7 @@ def main() -> None:
             for name in ("netlib", "maros-meszaros", "netlib-infeasible")
         },
         "large": partial(programs.large, options.data / "large"),
+        "explain": partial(explanations.figures, options.data),
         "generated": generated.figures,
         "processes": partial(processes.figures, options.data),
         "huge": huge.figures,

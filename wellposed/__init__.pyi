@@ -6,6 +6,8 @@ from regularized import *
 from wellposed.checking import check as check
 from wellposed.comparing import Comparison as Comparison
 from wellposed.comparing import compare as compare
+from wellposed.explaining.explain import explain as explain
+from wellposed.explaining.explanation import Explanation as Explanation
 from wellposed.files.arrays import read_array as read_array
 from wellposed.files.problem_file import read as read
 from wellposed.importers.cvxpy_model import from_cvxpy as from_cvxpy

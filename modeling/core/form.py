@@ -111,6 +111,8 @@ class Form:
     penalty: Penalty | None = None
     """An equation's objective, where that is not |x|^2."""
     measured: Measured = Measured()
+    integer: Array | None = None
+    """Marks the variables that must be whole numbers, if any must."""
     work: OperatorWork = field(default_factory=OperatorWork)
 
     def replace(self, **changes: Any) -> "Form":
@@ -212,6 +214,10 @@ class Form:
 
     def as_exact(self) -> "Form":
         return self if self.exact else replace(self, noise=Noise.exact())
+
+    def relaxed(self) -> "Form":
+        """Without the demand for whole numbers."""
+        return replace(self, integer=None)
 
     def shifted(self, correction: Array) -> "Form":
         """The same problem with `correction` added to both sides of each row."""

@@ -150,6 +150,7 @@ def highs_with(
     lower: Array,
     upper: Array,
     options: dict[str, Any],
+    integer: Array | None = None,
 ) -> Any:
     """A silent HiGHS that holds this LP, whose matrix is stored by rows."""
     import highspy
@@ -159,5 +160,6 @@ def highs_with(
         highs.setOptionValue(name, value)
     (m, n), by_rows, minimize = matrix.shape, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
     entries, sides = (matrix.indptr, matrix.indices, matrix.data), (lower, upper, row_lower, row_upper)
-    highs.passModel(n, m, matrix.nnz, by_rows, minimize, 0.0, costs, *sides, *entries, np.zeros(n, np.int32))
+    kinds = np.zeros(n, np.int32) if integer is None else integer.astype(np.int32)
+    highs.passModel(n, m, matrix.nnz, by_rows, minimize, 0.0, costs, *sides, *entries, kinds)
     return highs

@@ -1,8 +1,9 @@
 """Linear and quadratic programs, declared by their matrices."""
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +15,12 @@ from modeling.core.form import Form
 from modeling.core.functions import Quadratic, semidefinite
 from modeling.core.operators import Array, Matrix, matrix_free, stacked, submatrix
 from modeling.errors import InputError
-from modeling.problems.program import Program, Rows
+from modeling.problems.program import Program, Rows, marked
+
+LIKE_BOUNDS = (
+    "The pair given as `lower` was taken as one lower bound for each of the two variables. If it means (low, high), as "
+    "in SciPy's linprog, give it as bounds=."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,23 +28,65 @@ class MatrixProgram(Program):
     b_lb: Any = None
     constant: float = 0.0
     names: Any = None
+    bounds: Any = None
+    integer: Any = None
+    _like_bounds: bool = field(init=False, default=False)
 
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             """The positional fields belong to the two subclasses, whose orders differ."""
 
+    def __new__(cls, *given: Any, **named: Any) -> Self:
+        program = super().__new__(cls)
+        last = cls.__match_args__[len(given) - 1] if 0 < len(given) <= len(cls.__match_args__) else None
+        if last == "lower" and "upper" not in named and isinstance(given[-1], tuple) and len(given[-1]) == 2:
+            program._set(_like_bounds=True)
+        return program
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*[LIKE_BOUNDS] * self._like_bounds, *super().warnings]
+
+    def replace(self, **fields: Any) -> Self:
+        afresh = {"lower": None, "upper": None} if fields.get("bounds") is not None else {}
+        return super().replace(**afresh | fields)
+
+    def _declare_box(self, size: int) -> tuple[Array, Array]:
+        if self.bounds is not None:
+            if self.lower is not None or self.upper is not None:
+                raise InputError("bounds holds both lower and upper. Give it, or those.")
+            self._set(**dict(zip(("lower", "upper"), _pairs(self.bounds, size))), bounds=None)
+        paired = isinstance(self.lower, list | tuple) and all(isinstance(one, list | tuple) for one in self.lower)
+        if (self._like_bounds and size != 2) or (paired and self.lower and len(self.lower[0]) == 2 and size != 2):
+            raise InputError("lower holds pairs, as the bounds of SciPy's linprog do. Give them as bounds=.")
+        if self._like_bounds:
+            warnings.warn(LIKE_BOUNDS, stacklevel=5)
+        box = inputs.box(self.lower, self.upper, size)
+        self._set(**{name: full for name, full in zip(("lower", "upper"), box) if np.ndim(getattr(self, name))})
+        return box
+
+    def _declare_integers(self, size: int) -> None:
+        given = self.integer
+        zeros_and_ones = np.ndim(given) == 1 and len(given) == size and set(given) <= {0, 1}
+        if zeros_and_ones and list(given) != list(range(size)):  # A mask, as SciPy's `integrality` is.
+            given = np.array(given, dtype=bool)
+        self._set(integer=marked("integer", given, self.names or [f"x[{j}]" for j in range(size)], "variable"))
+        if self.integer.any() and (matrix_free(self.A_ub) or matrix_free(self.A_eq)):
+            raise InputError("integer needs the rows' entries. Give matrices, not a LinearOperator.")
+
     def _declare_rows(self, size: int, curved: tuple[Quadratic, ...] = (), limits: Any = ()) -> None:
         A_ub, b_ub = self._block("A_ub", "b_ub", size)
         A_eq, b_eq = self._block("A_eq", "b_eq", size)
         b_lb, b_ub = inputs.box(self.b_lb, b_ub, len(b_ub), ("b_lb", "b_ub"), "row of A_ub")
-        box = inputs.box(self.lower, self.upper, size)
+        box = self._declare_box(size)
         if not isinstance(self.maximize, bool | np.bool_):
             raise InputError(f"maximize must be True or False, not {self.maximize!r}.")
-        self._set(**{name: full for name, full in zip(("lower", "upper"), box) if np.ndim(getattr(self, name))})
         self._set(constant=inputs.number("constant", self.constant), b_lb=None if self.b_lb is None else b_lb)
         if self.names is not None:
             self._set(names=inputs.labels("names", self.names, size, "variable (rows take row_names=)"))
+        if self.integer is not None:
+            self._declare_integers(size)
         if curved and (matrix_free(A_ub) or matrix_free(A_eq)):
             raise InputError("quadratic_constraints need the rows' entries. Give matrices, not a LinearOperator.")
         ub, eq, bent = len(b_ub), len(b_eq), len(curved)
@@ -66,7 +114,8 @@ class MatrixProgram(Program):
     def _objective(self, P: Matrix | None) -> Form:
         sign = -1.0 if self.maximize else 1.0
         hessian = None if P is None or not P.nnz else sign * P
-        return self._form(Quadratic(sign * self.c, hessian, sign * self.constant), bool(self.maximize))
+        form = self._form(Quadratic(sign * self.c, hessian, sign * self.constant), bool(self.maximize))
+        return replace(form, integer=self.integer if np.any(self.integer) else None)
 
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         rows = self._disturbed_rows(draw, filled=not (sp.issparse(self.A_ub) or sp.issparse(self.A_eq)))
@@ -96,6 +145,7 @@ class LinearProgram(MatrixProgram):
     """Minimize c'x + constant subject to b_lb <= A_ub x <= b_ub, A_eq x = b_eq and lower <= x <= upper.
 
     A matrix is dense, sparse or a LinearOperator. Bounds are absent unless given.
+    `bounds` gives both in the manner of SciPy's linprog. `integer` is a mask, or indices or names.
     `names` labels the variables and `row_names` the rows.
     """
 
@@ -176,6 +226,20 @@ class QuadraticProgram(MatrixProgram):
         changes, limits = super()._with_rows(rows), rows.upper[rows.matrix.shape[0] :]
         triples = tuple((Q, q, float(r)) for (Q, q, _), r in zip(self.quadratic_constraints, limits))
         return {**changes, "quadratic_constraints": triples}
+
+
+def _pairs(bounds: Any, size: int) -> tuple[Any, Any]:
+    """From one (low, high), one for each variable, or SciPy's Bounds."""
+    if hasattr(bounds, "lb"):
+        return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+    try:
+        pairs = np.array(bounds, dtype=float)
+    except (TypeError, ValueError):
+        pairs = np.zeros(0)
+    if pairs.shape not in ((2,), (1, 2), (size, 2)):
+        raise InputError(f"bounds must be one pair (low, high), or {size} of them: one per variable. None is no bound.")
+    low, high = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).squeeze().T
+    return (low, high) if np.ndim(low) else (float(low), float(high))
 
 
 def symmetric_matrix(name: str, given: Any, size: int) -> Matrix:

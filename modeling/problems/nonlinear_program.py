@@ -83,16 +83,19 @@ class NonlinearProgram(Program):
         costs = objective.c if isinstance(objective, Quadratic) else np.zeros(len(self.variables))
         tilt = draw.costs(costs, np.ones(len(costs))) - costs
         tree = call("+", self._tree, dot_tree(tilt)) if tilt.any() else self._tree
-        A = rows.matrix
-        bodies = [linear_tree(A.indices[a:b], A.data[a:b]) for a, b in zip(A.indptr, A.indptr[1:])]
-        bodies += [tree_of(row) for row in rows.curved]
-        relations = [Relation(bodies[i], float(rows.lower[i]), float(rows.upper[i])) for i in rows.order]
-        changes = {"_rows": rows, "_tree": tree, "constraints": dict(zip(self._names[1], relations))}
+        changes = {**self._with_rows(rows), "_tree": tree}
         if tilt.any():
             changes["minimize" if self.maximize is None else "maximize"] = (
                 tree if self.maximize is None else negative(tree)
             )
         return changes
+
+    def _with_rows(self, rows: Rows) -> dict[str, Any]:
+        A = rows.matrix
+        bodies = [linear_tree(A.indices[a:b], A.data[a:b]) for a, b in zip(A.indptr, A.indptr[1:])]
+        bodies += [tree_of(row) for row in rows.curved]
+        relations = [Relation(bodies[i], float(rows.lower[i]), float(rows.upper[i])) for i in rows.order]
+        return {"_rows": rows, "constraints": dict(zip(self._names[1], relations))}
 
 
 def tree_of(function: Any) -> Tree:

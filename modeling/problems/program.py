@@ -1,6 +1,7 @@
 """What programs share: named, weighted rows, some of them hard, inside a box."""
 
-from collections.abc import Mapping
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -11,9 +12,11 @@ from modeling.core.convexity import bends_down
 from modeling.core.draws import Draw
 from modeling.core.form import Form, Goal
 from modeling.core.functions import Function, Quadratic
+from modeling.core.names import family
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, Matrix, matrix_free
 from modeling.core.spaces import Space
+from modeling.core.units import relative_weights
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Block, Problem
 
@@ -33,6 +36,7 @@ class Program(Problem):
     """`weights` says how dear each row's violation is, and `hard` which rows may not give at all.
 
     Both follow the order of `row_names` (inequalities, then equalities), or address rows by name.
+    With `weights="relative"` a correction is the same in any units.
     """
 
     row_names: Any = None
@@ -51,10 +55,14 @@ class Program(Problem):
             self._set(row_names=inputs.labels("row_names", self.row_names, count, "row"))
         row_names = self.row_names or tuple(default_row_names)
         self._set(_rows=rows, _box=box, _names=(names, row_names))
-        if self.weights is not None:
+        if isinstance(self.weights, str):
+            self._set(weights=inputs.choice("relative")("weights", self.weights))
+            if matrix_free(rows.matrix):
+                raise InputError("weights='relative' needs the rows' entries. Give matrices, not a LinearOperator.")
+        elif self.weights is not None:
             self._set(weights=_row_weights(self.weights, row_names))
         if self.hard is not None:
-            self._set(hard=_hard_rows(self.hard, row_names))
+            self._set(hard=marked("hard", self.hard, row_names, "row"))
         self._finish(len(box[0]), count)
 
     @property
@@ -78,6 +86,16 @@ class Program(Problem):
         twin = super().replace(**fields)
         return twin._copy(_turned=self._turned, _blocks=self._blocks) if twin._names == self._names else twin
 
+    def with_sides(self, sides: Array) -> Self:
+        """With this (low, high) for each of the form's rows, and then for each variable."""
+        (row_lower, row_upper), (lower, upper) = (part.T.copy() for part in np.split(sides, [len(self._rows.lower)]))
+        rows = self._with_rows(self._rows._replace(lower=row_lower, upper=row_upper))
+        return self._copy(_gallery=None, truth=None, _box=(lower, upper), lower=lower, upper=upper, **rows)
+
+    @abstractmethod
+    def _with_rows(self, rows: Rows) -> dict[str, Any]:
+        """The attributes that state these rows."""
+
     def study_noise(self, level: float) -> Noise:
         if matrix_free(self._rows.matrix):
             return Noise.relative(level, level)
@@ -92,7 +110,9 @@ class Program(Problem):
     def _form(self, objective: Function, maximize: bool) -> Form:
         rows = self._rows
         weights, hard = np.ones(len(rows.order)), np.zeros(len(rows.order), dtype=bool)
-        if self.weights is not None:
+        if isinstance(self.weights, str):
+            weights = relative_weights(rows.matrix, np.array([rows.lower, rows.upper]), np.array(self._box))
+        elif self.weights is not None:
             weights[rows.order] = self.weights
         if self.hard is not None:
             hard[rows.order] = self.hard
@@ -120,28 +140,32 @@ class Program(Problem):
 
 def _row_weights(given: Any, names: tuple[str, ...]) -> Array:
     if isinstance(given, Mapping):
-        weights, places = [1.0] * len(names), {name: i for i, name in enumerate(names)}
+        weights, places = np.ones(len(names)), {name: i for i, name in enumerate(names)}
         for name, weight in given.items():
-            weights[_row_index("weights", name, places)] = weight
+            weights[_indices("weights", name, places, "row")] = inputs.above_zero(f"weights, row {name!r}", weight)
         given = weights
     return inputs.positive("weights", given, len(names), "row")
 
 
-def _hard_rows(given: Any, names: tuple[str, ...]) -> Array:
+def marked(argument: str, given: Any, names: Sequence[str], kind: str) -> Array:
+    """A mask, from a mask or from indices, names and families of names."""
     entries = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     if entries and all(isinstance(entry, bool | np.bool_) for entry in entries):
-        return inputs.frozen(inputs.spread("hard", given, len(names), "row").astype(bool))
-    hard, places = np.zeros(len(names), dtype=bool), {name: i for i, name in enumerate(names)}
-    hard[[_row_index("hard", entry, places) for entry in entries]] = True
-    return inputs.frozen(hard)
+        return inputs.frozen(inputs.spread(argument, given, len(names), kind).astype(bool))
+    mask, places = np.zeros(len(names), dtype=bool), {name: i for i, name in enumerate(names)}
+    for entry in entries:
+        mask[_indices(argument, entry, places, kind)] = True
+    return inputs.frozen(mask)
 
 
-def _row_index(argument: str, row: Any, places: dict[str, int]) -> int:
-    if isinstance(row, str):
-        if row not in places:
-            raise unknown(f"{argument}, row", row, places)
-        return places[row]
-    index = inputs.count(argument, row, least=0)
-    if index >= len(places):
-        raise InputError(f"{argument} names row {index}, but there are {len(places)} rows, counted from 0.")
-    return index
+def _indices(argument: str, entry: Any, places: dict[str, int], kind: str) -> list[int]:
+    if not isinstance(entry, str):
+        if (index := inputs.count(argument, entry, least=0)) >= len(places):
+            raise InputError(f"{argument} names {kind} {index}, but there are {len(places)} {kind}s, counted from 0.")
+        return [index]
+    if entry in places:
+        return [places[entry]]
+    spellings = (entry, f"{entry}[*]", f"{entry}(*)")
+    if not (members := [at for name, at in places.items() if family(name) in spellings]):
+        raise unknown(f"{argument}, {kind}", entry, places)
+    return members

@@ -149,7 +149,12 @@ def require_convex(form: Form) -> None:
     require_smooth(form)
 
 
+def require_continuous(form: Form) -> None:
+    require(form.integer is None, "it takes no integer variables; the default method does")
+
+
 def require_smooth(form: Form) -> None:
+    require_continuous(form)
     require(form.penalty is None, "it takes penalty='size' only; the default method takes every penalty")
     require(form.smooth, "abs has a corner; bound its argument by a new variable from both sides, or use Cvxpy")
 

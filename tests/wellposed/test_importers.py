@@ -92,7 +92,3 @@ def test_what_cannot_be_taken_is_refused_by_name():
     ]:
         with pytest.raises(wp.InputError, match=words):
             wp.from_cvxpy(model)
-    m = conflict_in_pyomo()
-    m.x[1].domain = pyo.Binary
-    with pytest.raises(wp.InputError, match=r"'x\[1\]' is integer"):
-        wp.from_pyomo(m)

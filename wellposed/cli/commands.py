@@ -38,7 +38,7 @@ def _targets(out: list[str] | None, kinds: tuple[str, ...], stem: str, source: d
     paths = []
     for given in out or ():
         if not suffix(given) or as_path(given).is_dir():
-            paths += [as_path(given) / f"{stem}{kind}" for kind in (".json", ".csv", ".png", ".html")]
+            paths += [as_path(given) / f"{stem}{kind}" for kind in (".json", ".csv", ".png", ".html") if kind in kinds]
         elif suffix(given) in kinds:
             paths.append(as_path(given))
         else:
@@ -85,7 +85,7 @@ def solve(
     if each:
         if band or time_limit:
             raise InputError("--each takes neither --band nor --time-limit. Solve one column for those.")
-        targets = [path for path in _targets(out, (".csv",), "results", given) if suffix(path) == ".csv"]
+        targets = _targets(out, (".csv",), "results", given)
         series = every_series(source, sources_of(source))
         return _for_each(_declared(noise, source), series, chosen, targets, json)
     targets = _targets(out, RESULT_FILES, "result", given)
@@ -113,6 +113,18 @@ def check(point: str, noise: str | None, out: list[str] | None, json: bool, **so
     targets = _targets(out, RESULT_FILES, "result", source | {"point": point, "noise": noise})
     problem = _declared(noise, source)
     return _shown(wp.check(problem, read_point(point, problem, sources_of(source))), targets, json, with_tests=True)
+
+
+def explain(noise: str | None, out: list[str] | None, json: bool, time_limit: float | None, **source: Any) -> int:
+    targets = _targets(out, (".html", ".json", ".csv", ".mps", ".qps"), "explanation", source | {"noise": noise})
+    found = wp.explain(_declared(noise, source), time_limit)
+    print(to_json(found.record()) if json else found)
+    for path in targets:
+        if suffix(path) in (".mps", ".qps") and found.status != "feasible" and found.fewest.empty:
+            print(f"{path} was not written, as no repair was found.", file=sys.stderr)
+        else:
+            print(f"Wrote {found.save(path)}", file=sys.stderr)
+    return int(found.status == "unknown")
 
 
 def _shown(result: wp.Result, targets: list[Path], json: bool, with_tests: bool = False) -> int:

@@ -55,6 +55,7 @@ Noise = Has[
     ),
 ]
 Solvers = Has[list[str] | None, Option("--solver", help="Such as feedback, tikhonov:rule=gcv, cvxpy:OSQP. Repeatable.")]
+Hard = Has[list[str] | None, Option(help="A row that may not change, or a family such as demand. Repeatable.")]
 Limit = Has[float | None, Option(help="Seconds allowed for each solve.")]
 Json = Has[bool, Option("--json", help="Print JSON instead of text.")]
 
@@ -100,6 +101,8 @@ def solve(
     out: Has[list[str] | None, Option(help="Save as .json, .csv, .mps (corrected), .html or .png. Repeatable.")] = None,
     json: Json = False,
     time_limit: Limit = None,
+    hard: Hard = None,
+    weights: Has[str | None, Option(help="relative, for a correction that is the same in any units.")] = None,
     band: Has[bool, Option("--band", help="Add an equation's 95% error bars to the .csv file.")] = False,
     each: Has[bool, Option("--each", help="With --kernel, solve for every column of data in the file.")] = False,
     matrix: Matrix = None,
@@ -151,6 +154,27 @@ def check(
     if point is None:
         raise InputError("Give the problem and then the point's file, as in: wellposed check model.mps plan.csv")
     _run("check", locals())
+
+
+@app.command()
+def explain(
+    source: Has[str, Argument(help="A program: an .mps, .qps, .lp or .toml file, or a gallery name.")],
+    hard: Hard = None,
+    noise: Noise = None,
+    out: Has[
+        list[str] | None, Option(help="Save as .html, .json, .csv (the repairs) or .mps (repaired). Repeatable.")
+    ] = None,
+    json: Json = False,
+    time_limit: Has[
+        float | None, Option(help="Seconds allowed. It then says what it has, and what is missing.")
+    ] = None,
+    lower: Bound = None,
+    upper: Bound = None,
+    decimal: Decimal = None,
+    header: Header = None,
+) -> None:
+    """Say which number makes a model infeasible, or which bound it lacks, and what would mend it."""
+    _run("explain", locals())
 
 
 @app.command()

@@ -17,6 +17,7 @@ from wellposed.files.problem_file import read_problem
 from wellposed.files.references import Sources, is_file, names_a_file, split_reference
 
 ALIASES = {"dual": "DualRegularization", "skt": "SequentialKuhnTucker", "l1": "L1Relaxation"}
+OF_PROGRAMS = ("hard", "weights")
 BACKENDS = {"clarabel": "cvxpy:CLARABEL", "osqp": "cvxpy:OSQP", "scs": "cvxpy:SCS", "highs": "pyomo:highs"}
 
 
@@ -27,7 +28,7 @@ def sources_of(options: dict[str, Any]) -> Sources:
 def files_read(options: dict[str, Any]) -> set[Path]:
     """Whatever the options name that may be a file."""
     names = [options.get(key) for key in ("source", "matrix", "rhs", "point", "penalty")]
-    names += [*(options["x"] or ()), *(text.partition("=")[2] for text in options["background"] or ())]
+    names += [*(options.get("x") or ()), *(text.partition("=")[2] for text in options.get("background") or ())]
     names.append(noise_file(options["noise"]))
     return {split_reference(name)[0].resolve() for name in names if name}
 
@@ -35,9 +36,11 @@ def files_read(options: dict[str, Any]) -> set[Path]:
 def problem_of(options: dict[str, Any], noise: str | None, declares: bool = True) -> tuple[Problem, Noise | None]:
     """With the noise, in the order of the problem's rows. `declares` lets it stand for a problem file's own."""
     stated = None if noise is None else _noise(noise, options)
-    source, matrix, rhs, kernel = (options[name] for name in ("source", "matrix", "rhs", "kernel"))
-    if not kernel and (stray := [name for name in WITH_KERNEL if options[name]]):
+    source, matrix, rhs, kernel = (options.get(name, "") for name in ("source", "matrix", "rhs", "kernel"))
+    if not kernel and (stray := [name for name in WITH_KERNEL if options.get(name)]):
         raise InputError(f"--{stray[0]} belongs with --kernel.")
+    if (matrix or kernel) and (stray := [name for name in OF_PROGRAMS if options.get(name)]):
+        raise InputError(f"--{stray[0]} is for a program's rows, not for an equation.")
     sources = sources_of(options)
     settings = _settings(options, sources)
     if matrix or rhs:
@@ -58,17 +61,18 @@ def problem_of(options: dict[str, Any], noise: str | None, declares: bool = True
         problem = read_problem(source, stated if declares else None, sources)
     else:
         raise unknown("gallery problem or file", name, gallery.names())
+    settings |= {name: options[name] for name in OF_PROGRAMS if options.get(name)}
     return problem.replace(**settings) if settings else problem, stated
 
 
 def _settings(options: dict[str, Any], sources: Sources) -> dict[str, Any]:
     """The arguments that replace a problem's own."""
-    settings = {name: options[name] for name in ("lower", "upper", "penalty") if options[name] is not None}
+    settings = {name: options[name] for name in ("lower", "upper", "penalty") if options.get(name) is not None}
     if "penalty" in settings:
         settings["penalty"] = _word_or_file(settings["penalty"], sources)
-    if options["shape"]:
+    if options.get("shape"):
         settings["shape"] = [value_of(side) for side in re.split("[,x]", options["shape"])]
-    for text in options["background"] or ():
+    for text in options.get("background") or ():
         name, sign, column = text.partition("=")
         terms = (
             [{name.strip(): _word_or_file(column, sources, vector=True)}] if sign else text.replace(",", " ").split()

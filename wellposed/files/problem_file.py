@@ -38,8 +38,19 @@ CLASSES: dict[str, Callable[..., Problem]] = {
     )
 }
 VECTORS = ("b", "data", "x", "s", "final", "c", "b_ub", "b_lb", "b_eq", "lower", "upper", "weights", "sigma")
-BOUNDS = ("lower", "upper", "b_ub", "b_lb", "control_bound")
-WORDS = ("name", "names", "row_names", "hard", "variables", "controls", "constraints", "minimize", "maximize")
+BOUNDS = ("bounds", "lower", "upper", "b_ub", "b_lb", "control_bound")
+WORDS = (
+    "name",
+    "names",
+    "row_names",
+    "hard",
+    "integer",
+    "variables",
+    "controls",
+    "constraints",
+    "minimize",
+    "maximize",
+)
 
 
 def read(path: Location, **changes: Any) -> Problem:

@@ -80,9 +80,13 @@ def _variables(model: Any, expressions: list[Any]) -> tuple[list[Any], set[int]]
     for variable in used.values():
         if variable.fixed and variable.value is None:
             raise InputError(f"The variable {variable.name!r} is fixed but has no value.")
-        if not (variable.fixed or variable.is_continuous()):
-            raise InputError(f"The variable {variable.name!r} is integer or binary. Relax it or fix it.")
-    kept = [v for key, v in listed.items() if key in used or (v.value is not None if v.fixed else v.is_continuous())]
+        if not (variable.fixed or variable.is_continuous() or variable.is_integer()):
+            raise InputError(f"The variable {variable.name!r} takes neither all reals nor all integers of a range.")
+    kept = [
+        v
+        for key, v in listed.items()
+        if key in used or (v.value is not None if v.fixed else v.is_continuous() or v.is_integer())
+    ]
     if not kept:
         raise InputError("The model has no variables.")
     return kept, set(used)
@@ -115,6 +119,7 @@ def _by_matrices(
         high - offsets[1:],
         [row.name for row in constraints],
         names=[v.name for v in variables],
+        integer=[v.is_integer() and not v.fixed for v in variables],
         constant=offsets[0],
         maximize=maximize,
         **shared,
@@ -124,6 +129,8 @@ def _by_matrices(
 def _by_trees(
     variables: list[Any], cost: Any, maximize: bool, constraints: list[Any], low: Any, high: Any, shared: dict[str, Any]
 ) -> Problem:
+    for variable in (v for v in variables if v.is_integer() and not v.fixed):
+        raise InputError(f"The variable {variable.name!r} is integer, in a model that is no LP or convex QP. Fix it.")
     place, relations = {id(v): j for j, v in enumerate(variables)}, {}
     turned = {
         row.name: bool(np.isinf(upper) and np.isfinite(lower)) for row, lower, upper in zip(constraints, low, high)

@@ -19,6 +19,7 @@ from modeling.core.operators import Array, norm
 from modeling.errors import InputError, OutOfTime, Unsupported
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.equation import Equation
+from modeling.problems.program import Program
 from modeling.protocol.solver import Budget, Solution, Solver, State, Status, label
 from wellposed.results.record import changed_rows
 from wellposed.results.result import Result
@@ -27,6 +28,7 @@ LEAST_CHECKING_TIME = 1.0
 """Seconds that the checker may search for evidence, even where the solver has used up its own."""
 NOTICEABLE = 0.05
 """An effect of the noise above this share of the objective gets a warning."""
+TO_EXPLAIN = " If one number may be mistyped, `explain` names it."
 CLAIMED = {Status.INFEASIBLE: "that no point is feasible", Status.UNBOUNDED: "that the objective has no limit"}
 
 
@@ -124,6 +126,7 @@ def result_of(
         status = Status.INACCURATE
     elif status is Status.CORRECTED:
         message = f"{message} {_largest_changes(problem, measured['correction'])}".strip()
+        message += TO_EXPLAIN * (isinstance(problem, Program) and form.convex and form.explicit)
     elif status is Status.UNBOUNDED and "ray" in verdict.details and "`ray`" not in message:
         message = f"{message} The objective improves without end along the direction `ray`.".strip()
     message = message or ("The answer passed its checks." if status.answered else f"The solver said: {status}.")

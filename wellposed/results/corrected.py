@@ -20,20 +20,23 @@ def with_room(problem: MatrixProgram, x: Array) -> MatrixProgram:
     """Under the least correction the rows only just meet. Where HiGHS stumbles on that, they give a little more."""
     least = problem.corrected(x)
     beyond_highs = problem.form.curved or not problem.form.explicit
-    if beyond_highs or not problem.form.violations(x).any() or _accepted(least.form):
+    if beyond_highs or not problem.form.violations(x).any() or accepted(least.form):
         return least
     form, point = problem.form, Point(problem.form, x, Tolerances.proof())
     reach = np.minimum(np.maximum(np.abs(x), point.reach(np.ones(form.row_count, bool))), form.upper - form.lower)
     inward = reach * (1.0 * (x == form.lower) - (x == form.upper))
     roomier = (problem.corrected(x + room * inward, room * point.terms) for room in ROOMS)
-    return next((one for one in roomier if _accepted(one.form)), least)
+    return next((one for one in roomier if accepted(one.form)), least)
 
 
-def _accepted(form: Form) -> bool:
-    """By HiGHS at its defaults."""
-    costs = form.objective.gradient(np.zeros(form.size)) * form.linear
-    highs: Any = highs_with(
-        costs, sp.csr_array(form.matrix), form.row_lower, form.row_upper, form.lower, form.upper, {}
-    )
-    highs.run()
-    return highs.modelStatusToString(highs.getModelStatus()) in ("Optimal", "Unbounded")
+def accepted(form: Form) -> bool:
+    """By HiGHS at its defaults, with the costs and without."""
+    sides = form.row_lower, form.row_upper, form.lower, form.upper
+
+    def meets(costs: Array) -> bool:
+        highs: Any = highs_with(costs, sp.csr_array(form.matrix), *sides, {})
+        highs.run()
+        return highs.modelStatusToString(highs.getModelStatus()) in ("Optimal", "Unbounded")
+
+    origin = np.zeros(form.size)
+    return meets(origin) and (not form.linear or meets(form.objective.gradient(origin)))

@@ -12,7 +12,7 @@ from modeling.core.operators import Array
 from modeling.errors import InputError
 from modeling.problems.base import Block, Layout
 from modeling.protocol.solver import Status
-from wellposed.files.models.mps_writer import mps_text
+from wellposed.files.models.mps_writer import save_mps
 from wellposed.files.records import floats, read_json, to_json, write_csv
 from wellposed.files.text import Location, suffix, write_text
 from wellposed.results.record import Record
@@ -95,10 +95,7 @@ def save_result(result: Record, path: Location) -> Path:
     if result.x is None:
         raise InputError(f"{path} was not written: the result is {result.status}, with no point. Save it as .json.")
     if kind != ".csv":
-        program = result.corrected_problem()
-        if not program.form.quadratic:
-            raise InputError(f"{path} was not written: MPS files hold linear rows only. Save it as .json.")
-        return write_text(path, mps_text(program))
+        return save_mps(result.corrected_problem(), path)
     return save_columns(layout, path, {"value": result.x})
 
 

@@ -48,10 +48,14 @@ class Page:
     verdict: list[str]
     sections: list[dict[str, Any]] = field(default_factory=list)
 
-    def table(self, heading: str, frame: pd.DataFrame, note: str = "") -> None:
+    def table(self, heading: str, frame: pd.DataFrame, note: str = "", numbers: tuple[str, ...] = ()) -> None:
+        """`numbers` names the columns of text that are set like numbers."""
         if len(frame) > MAX_ROWS:
             note = f"The first {MAX_ROWS} of {len(frame):,} rows. {note}"
-        columns = [(str(name).replace("_", " "), pd.api.types.is_numeric_dtype(frame[name])) for name in frame]
+        columns = [
+            (str(name).replace("_", " "), name in numbers or pd.api.types.is_numeric_dtype(frame[name]))
+            for name in frame
+        ]
         self.sections.append(
             {"heading": heading, "columns": columns, "rows": cells(frame.head(MAX_ROWS)), "note": note}
         )

@@ -15,7 +15,8 @@ Choice = Callable[[Form, Solution], Solution]
 
 def takes(form: Form) -> bool:
     """Whether the form is an LP or a convex QP whose objective has entries."""
-    return form.polishable and not form.fit and not matrix_free(form.objective.hessian(form.lower))
+    program = form.polishable and not form.fit and form.integer is None
+    return program and not matrix_free(form.objective.hessian(form.lower))
 
 
 def solve_by(method: Method, form: Form, budget: Budget, outset: Outset, choose: Choice | None = None) -> Solution:

@@ -6,14 +6,16 @@ import unicodedata
 
 from wellposed.files.models.lp_expressions import INFINITY, Expressions, Polynomial
 from wellposed.files.models.lp_tokens import Kind, Token, tokens_of
-from wellposed.files.models.model import INTEGERS, BadLine, Model
+from wellposed.files.models.model import SEMICONTINUOUS, BadLine, Model
 
 KEYWORDS = {
     "minimize": "min minimize minimise minimum",
     "maximize": "max maximize maximise maximum",
     "rows": "subject_to such_that st s.t. s.t st.",
     "bounds": "bound bounds",
-    "integers": "gen general generals int integer integers bin binary binaries semi semis",
+    "integers": "gen general generals int integer integers",
+    "binaries": "bin binary binaries",
+    "semi": "semi semis",
     "refused": "sos lazy_constraints user_cuts general_constraints",
     "end": "end",
 }
@@ -34,6 +36,7 @@ def read_lp(text: str) -> Model:
 class _Reading:
     def __init__(self, tokens: list[Token]) -> None:
         self.model, self.first_use = Model(), dict[str, int]()
+        self.binaries: dict[str, int] = {}
         self.cursor = Expressions(tokens, self._column, lambda: self._keyword() is not None)
 
     def read(self) -> Model:
@@ -55,6 +58,8 @@ class _Reading:
         if cursor.peek().kind is not Kind.END:
             cursor.expected("nothing after End")
         self._refuse_formulas_as_names()
+        for name, line in self.binaries.items():
+            self.model.binary(name, line)
         self.model.check_bounds("{} >= -inf")
         return self.model
 
@@ -91,9 +96,19 @@ class _Reading:
             elif section == "bounds":
                 self._bound()
             elif cursor.peek().kind is Kind.NAME:
-                raise BadLine(f"{cursor.peek().text!r} is an integer variable. {INTEGERS}", cursor.peek().line)
+                self._whole(section, cursor.take())
             else:
                 cursor.expected("a variable")
+
+    def _whole(self, section: str, token: Token) -> None:
+        if section == "semi":
+            raise BadLine(f"{token.text!r} is semi-continuous. {SEMICONTINUOUS}", token.line)
+        if token.text not in self.first_use:
+            self._refuse_misspelt(token)
+        self._column(token)
+        self.model.integers.add(token.text)
+        if section == "binaries":
+            self.binaries[token.text] = token.line
 
     def _column(self, token: Token) -> int:
         name = token.text
@@ -178,7 +193,7 @@ class _Reading:
         if set(token.text.split(",")) <= self.first_use.keys():
             raise BadLine(f"{token.text!r} lists several variables. Give each a line of its own", token.line)
         for name in {token.text.lower(), token.text.upper(), token.text.capitalize()} & self.first_use.keys():
-            raise BadLine(f"{token.text!r} is in no row, so its bound would do nothing. Write {name!r}", token.line)
+            raise BadLine(f"{token.text!r} is in no row, so this line would do nothing. Write {name!r}", token.line)
 
     def _refuse_formulas_as_names(self) -> None:
         """The format lets x/2 and abs(x) be names."""

@@ -12,7 +12,7 @@ from modeling.problems.linear_program import MatrixProgram, from_ranges
 
 INFINITE = 1e20
 """From here on a side or a bound is absent, as in CPLEX and HiGHS."""
-INTEGERS = "Integer variables are not supported; remove the restriction to solve the continuous problem"
+SEMICONTINUOUS = "Such variables are not read. State each with a binary variable and two rows"
 
 
 class BadLine(Exception):
@@ -49,6 +49,7 @@ class Model:
     """Both triangles of P, in x'Px / 2."""
     lower: dict[str, Bound] = field(default_factory=dict)
     upper: dict[str, Bound] = field(default_factory=dict)
+    integers: set[str] = field(default_factory=set)
 
     def column(self, name: str) -> int:
         return self.columns.setdefault(name, len(self.columns))
@@ -70,6 +71,14 @@ class Model:
                 before = f"the {word} bound {stated[name].value:g}, from line {stated[name].line}"
                 raise BadLine(f"{name!r} already has {before}. Keep one of them", line)
             stated[name] = Bound(side(given), line)
+
+    def binary(self, name: str, line: int) -> None:
+        """Bounds within 0 and 1 still hold."""
+        self.integers.add(name)
+        if name not in self.lower or self.lower[name].value < 0:
+            self.lower[name] = Bound(0.0, line)
+        if name not in self.upper or self.upper[name].value > 1:
+            self.upper[name] = Bound(1.0, line)
 
     def check_bounds(self, freeing: str) -> None:
         """`freeing` is how the format lifts the lower bound of the variable {}."""
@@ -102,5 +111,6 @@ class Model:
             maximize=self.maximize,
             constant=self.constant,
             names=list(self.columns),
+            integer=np.array([name in self.integers for name in self.columns]) if self.integers else None,
             **others,
         )

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from wellposed.files.models.model import INFINITE, INTEGERS, BadLine, Model
+from wellposed.files.models.model import INFINITE, SEMICONTINUOUS, BadLine, Model
 
 FIXED_FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 36), slice(39, 47), slice(49, 61))
 BETWEEN_FIELDS = (slice(0, 1), slice(3, 4), slice(12, 14), slice(22, 24), slice(36, 39), slice(47, 49), slice(61, 62))
@@ -43,6 +43,8 @@ class _Reading:
     sense: bool | None = None
     squares: dict[tuple[int, int], Stated] = field(default_factory=dict)
     mirrored: bool = False
+    marking: bool = False
+    """Whether the columns being read are integers."""
 
     def read(self, lines: list[str]) -> Model:
         section = ""
@@ -113,8 +115,13 @@ class _Reading:
 
     def _column(self, words: list[str]) -> None:
         if words[1].upper() == "'MARKER'":
-            raise BadLine(f"it marks integer variables. {INTEGERS}")
+            if (word := words[-1].upper().strip("'")) not in ("INTORG", "INTEND"):
+                raise BadLine(f"the marker {words[-1]} is neither 'INTORG' nor 'INTEND'")
+            self.marking = word == "INTORG"
+            return
         j = self.model.column(words[0])
+        if self.marking:
+            self.model.integers.add(words[0])
         for row, word in zip(words[1::2], words[2::2]):
             value, entries = _finite(word), self.entries[_known("row", row, self.kinds)]
             if j in entries:
@@ -130,14 +137,20 @@ class _Reading:
                 raise BadLine(f"the row {row!r} already has a value in {section}, from line {stated[row][1]}. Keep one")
 
     def _bound(self, kind: str, words: list[str]) -> None:
-        if kind in ("BV", "LI", "UI", "SC", "SI"):
-            raise BadLine(f"the bound {kind} makes an integer or semi-continuous variable. {INTEGERS}")
+        if kind in ("SC", "SI"):
+            raise BadLine(f"the bound {kind} makes a semi-continuous variable. {SEMICONTINUOUS}")
+        if kind == "BV":
+            unnamed_set = len(words) == 1 or (len(words) == 2 and words[1] not in self.model.columns)
+            self.model.binary(_known("column", words[0 if unnamed_set else 1], self.model.columns), self.line)
+            return
         if kind in ("FR", "MI", "PL"):
             name = words[min(len(words), 2) - 1]
             low, high = None if kind == "PL" else -math.inf, None if kind == "MI" else math.inf
-        elif kind in ("UP", "LO", "FX") and len(words) > 1:
+        elif kind in ("UP", "LO", "FX", "UI", "LI") and len(words) > 1:
             name, value = words[-2], _number(words[-1])
-            low, high = None if kind == "UP" else value, None if kind == "LO" else value
+            low, high = None if kind[0] == "U" else value, None if kind[0] == "L" else value
+            if kind in ("UI", "LI"):
+                self.model.integers.add(name)
         else:
             raise BadLine(f"{kind} {' '.join(words)} is not a bound")
         self.model.bound(_known("column", name, self.model.columns), self.line, low, high)
@@ -188,6 +201,8 @@ class _Reading:
             if self.mirrored and not math.isclose(self.squares.get((j, i), (0.0, 0))[0], value, rel_tol=1e-9):
                 raise BadLine("QMATRIX must be symmetric. Give both triangles, or call the section QUADOBJ", line)
             model.hessian[i, j] = model.hessian[j, i] = value
+        for name in model.integers - model.lower.keys() - model.upper.keys():
+            model.binary(name, 0)  # As CPLEX, Gurobi, HiGHS and SCIP read a marked column without bounds.
         model.check_bounds("MI BOUND {}")
         return model
 

@@ -1,14 +1,25 @@
 """An LP or a QP as a free-format MPS file, with every digit kept."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.problems.linear_program import MatrixProgram
+from modeling.errors import InputError
+from modeling.problems.base import Problem
+from wellposed.files.text import Location, write_text
+
+MARKER = "    MARKER  'MARKER'  '{}'"
 
 
-def mps_text(program: MatrixProgram) -> str:
+def save_mps(program: Problem, path: Location) -> Path:
+    if not program.form.quadratic:
+        raise InputError(f"{path} was not written: MPS files hold linear rows only. Save it as .json.")
+    return write_text(path, mps_text(program))
+
+
+def mps_text(program: Problem) -> str:
     form, layout = program.form, program.layout
     columns = _safe(layout.labels(form.size))
     *rows, cost, rhs_set, bound_set = _safe([*layout.row_labels(form.row_count), "COST", "RHS1", "BOUNDS1"], columns, 3)
@@ -19,21 +30,26 @@ def mps_text(program: MatrixProgram) -> str:
     costs, A = sign * form.objective.gradient(origin), sp.csc_array(sp.csr_array(form.matrix) * turn[:, None])
     lines = [f"NAME {_safe([layout.title])[0]}", *["OBJSENSE", "    MAX"] * form.maximize, "ROWS", f" N  {cost}"]
     lines += [f" {kind}  {name}" for kind, name in zip(kinds, rows)] + ["COLUMNS"]
+    whole = np.zeros(form.size, bool) if form.integer is None else form.integer
     for j, name in enumerate(columns):
+        lines += [MARKER.format("INTORG")] * bool(whole[j] and not (j and whole[j - 1]))
         entries = zip(A.indices[A.indptr[j] : A.indptr[j + 1]], A.data[A.indptr[j] : A.indptr[j + 1]])
         lines += [_line(name, cost, costs[j]), *(_line(name, rows[i], value) for i, value in entries)]
+        lines += [MARKER.format("INTEND")] * bool(whole[j] and not whole[j + 1 : j + 2].any())
     sides = zip([cost, *rows], np.append(-form.stated_value(origin), np.where(kinds == "G", low, high)))
     lines += ["RHS", *(_line(rhs_set, name, side) for name, side in sides if side and np.isfinite(side))]
     if ranges := [_line(rhs_set, name, width) for name, width in zip(rows, high - low) if 0 < width < np.inf]:
         lines += ["RANGES", *ranges]
     lines.append("BOUNDS")
-    for name, lower, upper in zip(columns, form.lower, form.upper):
+    for name, lower, upper, marked in zip(columns, form.lower, form.upper, whole):
         if np.isinf(lower):
             lines.append(f" {'FR' if np.isinf(upper) else 'MI'} {bound_set}  {name}")
         elif lower:
             lines.append(" LO" + _line(bound_set, name, lower)[3:])
         if np.isfinite(upper):
             lines.append(" UP" + _line(bound_set, name, upper)[3:])
+        elif marked and np.isfinite(lower):
+            lines.append(f" PL {bound_set}  {name}")  # Or else it would be read as binary.
     if not form.linear:
         P = sp.coo_array(sp.triu(sign * form.objective.hessian(origin), format="csr"))
         lines += ["QUADOBJ", *(_line(columns[i], columns[j], value) for i, j, value in zip(P.row, P.col, P.data))]

@@ -1,0 +1,1 @@
+"""Which number of a broken model is wrong."""

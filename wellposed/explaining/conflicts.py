@@ -1,0 +1,110 @@
+"""An irreducible set of rows and bounds that conflict, by Chinneck's deletion filter."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+
+from modeling.core.operators import Array, scaled
+from modeling.errors import OutOfTime
+from wellposed.explaining.numbers import OPEN
+from wellposed.explaining.simplex import Farkas, Simplex, Undecided
+from wellposed.explaining.trials import Core, Trials
+
+MANY = 300
+"""With more members than this, one factorization stands for a solve without each."""
+INDEPENDENT = 1e-11
+"""The least pivot, as a share of its diagonal entry."""
+
+
+class Conflict(NamedTuple):
+    numbers: Array
+    irreducible: bool
+    """False if the time was up, or a solve undecided, before each member was shown to be needed."""
+
+
+class _Part:
+    """The rows of a conflict alone, in the variables that they hold."""
+
+    def __init__(self, trials: Trials, core: Core) -> None:
+        numbers, members = trials.numbers, core.numbers // 2
+        rows = members[members < numbers.rows]
+        columns = np.unique(numbers.matrix[rows].indices) if numbers.matrix[rows].nnz else np.zeros(1, int)
+        self.trials, self.members = trials, np.append(rows, numbers.rows + columns)
+        self.matrix = numbers.matrix[rows][:, columns]
+        self.sides, self.units = numbers.sides[self.members], numbers.units[self.members] / trials.magnification
+        self.simplex = Simplex(self.matrix, self.sides, self.units)
+
+    def _sides(self, kept: Array) -> Array:
+        return np.where(np.isin(self.members, kept // 2)[:, None], self.sides, OPEN)
+
+    def _numbers(self, ray: Farkas | None) -> Array | None:
+        return None if ray is None else self.trials.numbers.at(self.members[ray.members], ray.upper)
+
+    def conflict(self, kept: Array) -> Array | None:
+        return self._numbers(self.simplex.conflict(self._sides(kept), self.trials.budget))
+
+    def circuit(self, kept: Array) -> Array:
+        found = self._numbers(self.simplex.ray(self._sides(kept), self.trials.budget))
+        return kept if found is None else found
+
+    def is_circuit(self, kept: Array) -> bool:
+        """Whether the members but one are independent. Each has a part in the proof, so all but any one can hold."""
+        count, present = self.matrix.shape[0], np.isin(self.members, kept // 2)
+        matrix = scaled(self.matrix, 1 / self.units[:count], self.units[count:] * ~present[count:])
+        matrix = matrix[np.flatnonzero(present[:count])[1:]]
+        if not matrix.shape[0]:
+            return True
+        gram = sp.csc_matrix(matrix @ matrix.T)
+        try:
+            _, pivots, order = qdldl.Solver(gram).factors()
+        except (ValueError, RuntimeError):
+            return False
+        return bool((pivots > INDEPENDENT * gram.diagonal()[order]).all())
+
+
+def smaller(trials: Trials, core: Core) -> Array:
+    """A core may hold several conflicts. This is one of them, though not checked to be irreducible."""
+    return _Part(trials, core).circuit(core.numbers) if core.by_a_ray else irreducible(trials, core).numbers
+
+
+def irreducible(trials: Trials, core: Core) -> Conflict:
+    found, numbers = Conflict(core.numbers, False), trials.numbers
+    if core.by_a_ray:
+        part = _Part(trials, core)
+        with suppress(OutOfTime):
+            found = Conflict(part.circuit(core.numbers), False)
+        found = _filtered(found.numbers, part.conflict, lambda kept: len(kept) > MANY and part.is_circuit(kept))
+        if trials.polyhedral and not numbers.added.any():
+            return found
+
+    def conflict(kept: Array) -> Array | None:
+        present = numbers.added.copy()
+        present[kept // 2] = True
+        other = trials.core(np.where(present[:, None], numbers.sides, OPEN))
+        return None if other is None else other.numbers[~numbers.added[other.numbers // 2]]
+
+    return _filtered(found.numbers[~numbers.added[found.numbers // 2]], conflict, lambda kept: False)
+
+
+def _filtered(kept: Array, conflict: Callable[[Array], Array | None], proved: Callable[[Array], bool]) -> Conflict:
+    """Members are left out in groups, which double while the rest still conflict."""
+    needed, size, decided, shrunk = np.zeros(0, int), 1, True, True
+    while (waiting := np.setdiff1d(kept // 2, needed)).size and not (shrunk and proved(kept)):
+        group = waiting[-size:]
+        try:
+            other = conflict(kept[~np.isin(kept // 2, group)])
+        except Undecided:
+            other, decided = None, decided and len(group) > 1
+        except OutOfTime:
+            return Conflict(kept, False)
+        if shrunk := other is not None:
+            kept, size = other, 2 * size
+        elif len(group) == 1:
+            needed = np.append(needed, group)
+        else:
+            size = len(group) // 2
+    return Conflict(kept, decided)
