@@ -20,6 +20,7 @@ from modeling.problems.base import Block, Problem, require_problem
 from modeling.protocol.evidence import Evidence
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.equations.fit import fit
+from wellposed.completing import completed
 from wellposed.results.assessment import result_of
 from wellposed.results.result import Result
 
@@ -38,6 +39,8 @@ def check(problem: Problem, x: Any, multipliers: Any = None) -> Result:
         if not isinstance(x, Result) or x.multipliers is None:
             raise InputError("The rows are a LinearOperator, so multipliers cannot be looked for. Give `multipliers`.")
         y = _multipliers(problem, x.multipliers)
+    if form.own is not None:
+        point, y = completed(form, point), None
     with np.errstate(all="ignore"):
         claim, verdict = (_of_an_equation if form.fit else _of_a_program)(
             form, Solution(point, multipliers=y, evidence=Evidence())
@@ -48,7 +51,8 @@ def check(problem: Problem, x: Any, multipliers: Any = None) -> Result:
 def _of_a_program(form: Form, point: Solution) -> tuple[Solution, Verdict]:
     assert point.x is not None
     optimum = verify(form, point)
-    if optimum.holds and form.exact and form.quadratic and verify(form, point.replace(status=Status.UNBOUNDED)).holds:
+    plain = form.exact and form.quadratic and form.integer is None
+    if optimum.holds and plain and verify(form, point.replace(status=Status.UNBOUNDED)).holds:
         optimum = optimum.after([Check("a ray exists", "", 1.0, 0.0)])  # It is fainter than the reduced costs can show.
     if not optimum.holds and form.violations(form.clip(point.x)).any():
         message = "The rows conflict. This is the best point under their least correction."
@@ -97,7 +101,7 @@ def _nearest_on_the_path(form: Form, x: Array, own: Solution) -> Solution:
 
 
 def _point(problem: Problem, given: Any) -> Array:
-    size, layout = problem.form.size, problem.layout
+    size, layout = problem.form.own_part.size, problem.layout
     if isinstance(given, Result):
         if given.x is None:
             raise InputError(f"The result is {given.status}, so it has no point to check.")
@@ -108,7 +112,7 @@ def _point(problem: Problem, given: Any) -> Array:
 
 
 def _multipliers(problem: Problem, given: Any) -> Array:
-    count, named = problem.form.row_count, _named(given)
+    count, named = problem.form.own_part.row_count, _named(given)
     y = np.zeros(count)
     if named is None:
         y[problem.row_order] = inputs.vector("multipliers", given, count, "row")
@@ -145,10 +149,12 @@ def _entries(named: dict[str, Any], blocks: dict[str, Block], names: list[str]) 
             places = dict(zip(block.keys, block.at))
             yield from ((names[places[key]] if key in places else f"{name}[{key}]", one) for key, one in value.items())
         else:
-            values = inputs.array(f"x, {name}", value)
+            values = inputs.array(f"x, {name}", value, imaginary=block.imaginary is not None)
             if values.shape != block.at.shape:
-                values = inputs.vector(f"x, {name}", values, block.at.size)
-            yield from zip((names[j] for j in block.at.ravel()), values.ravel())
+                values = inputs.vector(f"x, {name}", values, block.at.size, imaginary=True)
+            yield from ((names[j], one) for j, one in zip(block.at.ravel(), values.real.ravel()) if j >= 0)
+            parts = zip(() if block.imaginary is None else block.imaginary.ravel(), values.imag.ravel())
+            yield from ((names[abs(j) - 1], np.sign(j) * one) for j, one in parts if j)
 
 
 def _ordered(argument: str, kind: str, named: dict[str, Any], names: list[str]) -> Array:

@@ -119,6 +119,11 @@ def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Sol
 
     form, own = problem.form, default_solver(problem)
     solvers: list[Solver] = [LeastSquares()] if form.fit else []
+    if form.integer is not None:
+        backends = ("HIGHS", "highs") if form.linear else ("SCIP", "scip_direct")
+        return [Cvxpy(backends[0]), *[Pyomo(backends[1])] * (form.cones is None), own]
+    if form.cones is not None:
+        return [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.own_part.row_count > 0), own]
     if form.convex and (form.explicit or form.lifted):
         solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.row_count > 0)]
     if (all_methods or not form.convex) and (form.fit or not matrix_free(form.matrix)):

@@ -10,7 +10,7 @@ from baselines.backends.formulations import reported
 from modeling.core.form import Form
 from modeling.core.operators import norm, peak
 from modeling.protocol.optimality import free_part, row_errors
-from modeling.protocol.solver import Budget, Solution, Status, require, require_continuous, with_entries
+from modeling.protocol.solver import Budget, Solution, Status, require, require_no_integers_or_cones, with_entries
 
 STATUSES = {
     "PROXQP_SOLVED": Status.SOLVED,
@@ -29,7 +29,7 @@ class ClosestFeasible:
     """Solve the feasible QP whose rows are closest, in the Euclidean norm, to those given."""
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        require_continuous(form)
+        require_no_integers_or_cones(form)
         require(form.quadratic and form.convex, "it takes LPs and convex QPs only")
         require(find_spec("proxsuite"), "ProxQP is not installed; run `pip install proxsuite`")
         return with_entries(form, _solve)

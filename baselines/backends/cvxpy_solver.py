@@ -1,13 +1,14 @@
 """Any solver that CVXPY drives."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from baselines.backends.formulations import FORMULATIONS, Slack, reported, sides, solve_with
+from baselines.backends.cvxpy_cones import cone_constraints, cone_multipliers
+from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, sides, solve_with
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
@@ -36,6 +37,10 @@ TIME_OPTIONS = {
 }
 
 
+class _Unnamed(str):
+    """The solver of a user who named none. On integers another takes its place."""
+
+
 @dataclass(frozen=True)
 class Cvxpy:
     """`solver` is any that CVXPY has installed, at its own defaults and without a warm start.
@@ -43,11 +48,15 @@ class Cvxpy:
     "as-stated" takes the data as exact. "residual" minimizes the objective with the violations inside the noise.
     """
 
-    solver: str = "CLARABEL"
+    solver: str = _Unnamed("CLARABEL")
     formulation: str = "as-stated"
 
     def __post_init__(self) -> None:
-        check_settings(self, solver=lambda _, name: str(name).upper(), formulation=inputs.choice(*FORMULATIONS))
+        check_settings(
+            self,
+            solver=lambda _, name: name if isinstance(name, _Unnamed) else str(name).upper(),
+            formulation=inputs.choice(*FORMULATIONS),
+        )
 
     @property
     def name(self) -> str:
@@ -66,13 +75,16 @@ class Cvxpy:
                 f"If that is a solver's name, try: pip install 'cvxpy[{self.solver}]'"
             )
         require(form.convex, "the problem is not convex")
+        if form.integer is not None and isinstance(self.solver, _Unnamed):
+            linear = form.linear and self.formulation != "residual"
+            return replace(self, solver="HIGHS" if linear else "SCIP").solve(form, budget)
         return solve_with(self._backend, self.formulation, form, budget)
 
     def _backend(self, form: Form, slack: Slack | None, budget: Budget) -> Solution:
         import cvxpy as cp
 
         budget.check()
-        x, problem, duals = _model(form, slack)
+        x, problem, duals, cones = _model(form, slack)
         require(problem.is_dcp(), "a formula is not convex by CVXPY's rules")
         timed = self.solver in TIME_OPTIONS and np.isfinite(budget.remaining)
         options = {TIME_OPTIONS[self.solver]: max(budget.remaining, 1e-3)} if timed else {}
@@ -80,7 +92,10 @@ class Cvxpy:
             with warnings.catch_warnings(action="ignore"):
                 problem.solve(solver=self.solver, warm_start=False, **options)
         except cp.SolverError as error:
-            require("cannot solve" not in str(error) and "support" not in str(error), str(error).rstrip("."))
+            require(
+                "cannot solve" not in str(error) and "support" not in str(error) and "MIP" not in str(error),
+                str(error).rstrip("."),
+            )
             budget.check()
             return Solution(None, Status.FAILED, message=f"{self.solver} failed.", backend_status="solver_error")
         status = STATUSES.get(problem.status, Status.FAILED)
@@ -88,12 +103,12 @@ class Cvxpy:
         if self.solver == "SCS" and "reached" in (own := problem.solver_stats.extra_stats["info"]["status"]):
             status, said = Status.LIMIT, own  # CVXPY passes on SCS's last guess as if it were a finding.
         y = None
-        if x.value is not None and all(row.dual_value is not None for _, _, row in duals):
+        if x.value is not None and form.integer is None and all(row.dual_value is not None for _, _, row in duals):
             y = np.zeros(form.row_count)
             for at, sign, row in duals:
                 y[at] += sign * np.ravel(row.dual_value)
         steps = problem.solver_stats.num_iters
-        return Solution(
+        found = Solution(
             x.value,
             status,
             y,
@@ -101,13 +116,19 @@ class Cvxpy:
             iterations=None if steps is None else int(steps),
             backend_status=said,
         )
+        if y is not None and cones and all(one.dual_variables[0].value is not None for one in cones):
+            return found.with_evidence(cone_multipliers=cone_multipliers(cones))
+        return on_its_word(form, found, self.solver)
 
 
-def _model(form: Form, slack: Slack | None) -> tuple[Any, Any, list[tuple[Any, float, Any]]]:
-    """The variable, the problem, and (rows, sign, constraint) for reading the multipliers."""
+def _model(form: Form, slack: Slack | None) -> tuple[Any, Any, list[tuple[Any, float, Any]], list[Any]]:
+    """The variable, the problem, (rows, sign, constraint) for reading the multipliers, and the cones."""
     import cvxpy as cp
 
-    x, linear = cp.Variable(form.size), form.matrix.shape[0]
+    x, linear = (
+        cp.Variable(form.size, integer=False if form.integer is None else (np.flatnonzero(form.integer),)),
+        form.matrix.shape[0],
+    )
     low, high = np.flatnonzero(np.isfinite(form.lower)), np.flatnonzero(np.isfinite(form.upper))
     constraints = [x[low] >= form.lower[low]] if low.size else []
     constraints += [x[high] <= form.upper[high]] if high.size else []
@@ -130,8 +151,9 @@ def _model(form: Form, slack: Slack | None) -> tuple[Any, Any, list[tuple[Any, f
     else:
         objective = _expression(form.objective, x, entries) + 0 * x[0]
         constraints += [] if t is None else [cp.norm(t) <= 1]
-    constraints += [row for _, _, row in duals]
-    return x, cp.Problem(cp.Minimize(objective), constraints or [cp.Variable() == 0]), duals  # SCS needs a row.
+    cones = [] if form.cones is None else cone_constraints(form.cones, x)
+    constraints += [row for _, _, row in duals] + cones
+    return x, cp.Problem(cp.Minimize(objective), constraints or [cp.Variable() == 0]), duals, cones  # SCS needs a row.
 
 
 def _signed_entries(form: Form, x: Any, constraints: list[Any]) -> list[Any]:

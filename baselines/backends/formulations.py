@@ -9,6 +9,7 @@ import numpy as np
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, peak
+from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Budget, Solution, Status, require, with_entries
 
 FORMULATIONS = ("as-stated", "residual")
@@ -86,6 +87,13 @@ def sides(form: Form) -> tuple[Array, Array, Array]:
     kinds = form.equality, np.isfinite(form.row_upper) & ~form.equality, np.isfinite(form.row_lower) & ~form.equality
     equal, upper, lower = map(np.flatnonzero, kinds)
     return equal, upper, lower
+
+
+def on_its_word(form: Form, found: Solution, backend: str) -> Solution:
+    """With integers, a backend's verdict is its bound."""
+    if form.integer is None or found.x is None or not found.status.answered:
+        return found
+    return found.with_evidence(bound=Bound(form.objective.value(found.x), backend))
 
 
 def reported(backend: str, status: Status, said: object) -> str:

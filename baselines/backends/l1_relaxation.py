@@ -10,7 +10,7 @@ from baselines.backends.formulations import reported
 from modeling.core.form import Form
 from modeling.core.operators import peak
 from modeling.protocol.optimality import row_errors
-from modeling.protocol.solver import Budget, Solution, Status, require, require_continuous, with_entries
+from modeling.protocol.solver import Budget, Solution, Status, require, require_no_integers_or_cones, with_entries
 
 STATUSES = {
     "Optimal": Status.SOLVED,
@@ -27,7 +27,7 @@ class L1Relaxation:
     """Solve with HiGHS. If the rows conflict, first move them by the least weighted sum of absolute changes."""
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        require_continuous(form)
+        require_no_integers_or_cones(form)
         require(form.quadratic and form.convex, "it takes LPs and convex QPs only")
         return with_entries(form, lambda explicit: _relaxed(explicit, budget))
 

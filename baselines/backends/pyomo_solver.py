@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from baselines.backends.formulations import FORMULATIONS, Slack, reported, solve_with
+from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, solve_with
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
@@ -59,6 +59,8 @@ class Pyomo:
     def solve(self, form: Form, budget: Budget) -> Solution:
         advice = f"run `{INSTALL[self.solver]}`" if self.solver in INSTALL else "install it and put it on the PATH"
         require(available(self.solver), f"Pyomo does not find the solver {self.solver!r}; {advice}")
+        require(form.cones is None, "Pyomo has no cones that its open solvers take; use Cvxpy")
+        require(form.integer is None or self.solver not in LOCAL, "it takes no integers; use 'highs' or 'scip_direct'")
         with _quiet():
             return solve_with(self._backend, self.formulation, form, budget)
 
@@ -68,10 +70,11 @@ class Pyomo:
         if self.solver == "highs":
             flat = form.quadratic and form.convex and (slack is None or slack.minimized)
             require(flat, "HiGHS takes no curved rows, balls or formulas; use 'ipopt', 'pounce' or 'scip_direct'")
+            require(form.integer is None or form.linear, "HiGHS takes integers in linear programs; use 'scip_direct'")
         model = _model(form, slack)
         if model is None:
             return Solution(None, Status.INFEASIBLE, message="A row without variables cannot hold.")
-        if self.solver not in WITHOUT_DUALS:
+        if self.solver not in WITHOUT_DUALS and form.integer is None:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         budget.check()
         options: dict[str, Any] = {}
@@ -90,7 +93,9 @@ class Pyomo:
                 y = np.zeros(form.row_count)
                 for i, row in model.rows.items():
                     y[i] = -model.dual.get(row, 0.0)
-        return Solution(x, status, y, reported(self.solver, status, said), backend_status=said)
+        return on_its_word(
+            form, Solution(x, status, y, reported(self.solver, status, said), backend_status=said), self.solver
+        )
 
 
 def available(solver: str) -> bool:
@@ -128,6 +133,8 @@ def _model(form: Form, slack: Slack | None) -> Any:
     x = list(model.x.values())
     for variable, low, high, value in zip(x, form.lower, form.upper, start):
         variable.bounds, variable.value = (_side(low), _side(high)), float(value)
+    for j in () if form.integer is None else np.flatnonzero(form.integer):
+        x[j].domain, x[j].value = pyo.Integers, round(x[j].value)
     bodies = [_linear(x, A.indices[a:b], A.data[a:b]) for a, b in zip(A.indptr, A.indptr[1:])]
     bodies += [_expression(row, x) for row in form.curved]
     objective = _expression(form.objective, x)

@@ -12,7 +12,15 @@ from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, peak
 from modeling.protocol.iteration import iterate, traced
-from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_continuous
+from modeling.protocol.solver import (
+    Budget,
+    Solution,
+    State,
+    Status,
+    check_settings,
+    require,
+    require_no_integers_or_cones,
+)
 
 MAX_ROWS, MAX_COLUMNS = 1000, 20_000
 ZERO = 1e-9
@@ -33,7 +41,7 @@ class Simplex:
         check_settings(self, iterations=inputs.count)
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        require_continuous(form)
+        require_no_integers_or_cones(form)
         require(form.linear and form.explicit, "it takes linear programs only")
         require(form.row_count <= MAX_ROWS and form.size <= MAX_COLUMNS, f"it is dense, for at most {MAX_ROWS} rows")
         try:

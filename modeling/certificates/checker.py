@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modeling.certificates import equations, no_optimum, programs
+from modeling.certificates import conic, equations, integers, no_optimum, programs
 from modeling.certificates.certificate import Claim
 from modeling.certificates.tolerances import Tolerances
 from modeling.certificates.verdict import Verdict
@@ -20,6 +20,10 @@ WITHIN_THE_NOISE = (
 
 def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     """Test what the solution's status claims. `deadline` limits the search for evidence that it lacks."""
+    if form.integer is not None:
+        return integers.verify(form, solution, deadline, verify)
+    if form.cones is not None:
+        return conic.verify(form, solution, deadline)
     x, y, status, evidence = solution.x, solution.multipliers, solution.status, solution.evidence
     tolerances = Tolerances.of(form, evidence.tolerance)
     if status is Status.INFEASIBLE:

@@ -63,13 +63,13 @@ class Point:
         if form.errors.entries is not None:
             return form.errors.by_row(self.x)
         if form.noise.kind == "gaussian":
-            return np.broadcast_to(form.noise.sigma, form.row_count)
-        return form.errors.radius(self.x) / np.sqrt(form.weights)
+            return form.errors.sigma
+        return form.errors.radius(self.x) / np.sqrt(form.weights) * form.errors.noisy_rows
 
     @property
     def even_noise(self) -> Array:
         """What all rows can be wrong by at once."""
-        return self.noise / np.sqrt(self.form.row_count) if self.noisy_in_norm else self.noise
+        return self.noise / np.sqrt(self.form.own_part.row_count or 1) if self.noisy_in_norm else self.noise
 
     @cached_property
     def noisy_in_norm(self) -> bool:

@@ -18,6 +18,8 @@ class Verdict:
     multipliers: Array | None = None
     unchecked: str = ""
     """A sentence on what could not be tested."""
+    note: str = field(default="", kw_only=True)
+    """A sentence on what a test that passed rests on."""
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
 

@@ -44,14 +44,17 @@ class Norms(NamedTuple):
 class ErrorBounds:
     """`rhs`, `operator` and `objective` bound the errors of b, A and c, in the form's norms."""
 
-    def __init__(self, data: Data, exact_rows: slice) -> None:
-        self._data, self._exact_rows, self._noise = data, exact_rows, data.noise or Noise.exact()
+    def __init__(self, data: Data, exact_rows: slice, own: Data | None = None) -> None:
+        """The noise acts on `own`, the first rows and columns, if that is given."""
+        self._whole, self._data = data, own or data
+        self._exact_rows, self._noise = exact_rows, data.noise or Noise.exact()
+        self.noisy_rows = np.arange(len(data.weights)) < len(self._data.weights)
 
     @cached_property
     def norms(self) -> Norms:
         data, noise = self._data, self._noise
         if noise.kind == "gaussian":
-            return Norms(data.data_norm(np.broadcast_to(noise.sigma, len(data.weights))), 0.0, 0.0)
+            return Norms(data.data_norm(self.sigma[: len(data.weights)]), 0.0, 0.0)
         if noise.kind == "relative":
             costs = norm(data.objective.c / data.space.roots) if isinstance(data.objective, Quadratic) else 0.0
             operator = noise.operator and noise.operator * data.operator_norm
@@ -61,8 +64,15 @@ class ErrorBounds:
         if self.entries is None:
             operator = noise.level * data.operator_norm
         else:
-            operator = spectral_norm(data.space.standard(self.entries, data.weights[: self.entries.shape[0]]))
+            whole = self._whole
+            operator = spectral_norm(whole.space.standard(self.entries, whole.weights[: self.entries.shape[0]]))
         return Norms(data.data_norm(self.of_values(data.stated_rhs)), operator, 0.0)
+
+    @property
+    def sigma(self) -> Array:
+        """Each row's standard deviation."""
+        given = np.asarray(self._noise.sigma)
+        return (np.pad(given, (0, len(self.noisy_rows) - len(given))) if given.ndim else given) * self.noisy_rows
 
     @property
     def rhs(self) -> float:
@@ -93,6 +103,7 @@ class ErrorBounds:
             return self.of_values(matrix)
         bounds = sp.csr_array(matrix, copy=True)
         bounds.data = self.of_values(bounds.data)
+        bounds.resize(self._whole.matrix.shape)
         return bounds
 
     def of_values(self, values: Array) -> Array:
@@ -103,25 +114,28 @@ class ErrorBounds:
     def by_row(self, x: Array) -> Array:
         """Under entrywise noise, the most by which each row can be wrong at x."""
         assert self.entries is not None
-        bounds = self.of_values(self._data.nearer_sides(self._data.rows(x)))
+        bounds = self.of_values(self._whole.nearer_sides(self._whole.rows(x))) * self.noisy_rows
         bounds[: self.entries.shape[0]] += self.entries @ np.abs(x)
         return bounds
 
     def radius(self, x: Array) -> float:
         """The largest norm of violations at x that the noise explains."""
         if self.entries is not None:
-            return self._data.data_norm(self.by_row(x))
-        return self.rhs + (self.operator and self.operator * self._data.space.norm(x))
+            return self._whole.data_norm(self.by_row(x))
+        return self.rhs + (self.operator and self.operator * self._length(x))
+
+    def _length(self, x: Array) -> float:
+        return self._data.space.norm(x[: self._data.matrix.shape[1]])
 
     def effect(self, x: Array, y: Array) -> float:
         """The most by which the noise can move the Lagrangian at (x, y), and so, to first order, the optimum."""
         if self.entries is not None:
             return float(np.abs(y) @ self.by_row(x))
-        return self.dual_norm(y) * self.radius(x) + self.objective * self._data.space.norm(x)
+        return self.dual_norm(y) * self.radius(x) + self.objective * self._length(x)
 
     def dual_norm(self, y: Array) -> float:
         """The norm of multipliers that is dual to the data's, over the rows that carry noise."""
-        prices = y / np.sqrt(self._data.weights)
+        prices = y / np.sqrt(self._whole.weights)
         prices[self._exact_rows] = 0
         return norm(prices)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
+from modeling.core.cones import Cones
 from modeling.core.error_bounds import ErrorBounds
 from modeling.core.functions import Function, Quadratic
 from modeling.core.noise import Noise
@@ -63,6 +64,13 @@ class Measured(NamedTuple):
     """For counts: the equation with the variances that a point predicts."""
 
 
+class Own(NamedTuple):
+    """How many of the first rows and variables are the user's. The rest restate functions, and carry no noise."""
+
+    rows: int
+    size: int
+
+
 class OperatorWork:
     """Norms, factors and other work on a matrix, shared by every form with that matrix and the same norms."""
 
@@ -113,6 +121,9 @@ class Form:
     measured: Measured = Measured()
     integer: Array | None = None
     """Marks the variables that must be whole numbers, if any must."""
+    cones: Cones | None = None
+    """Exact and hard. A form has these or curved rows, and its objective is then quadratic."""
+    own: Own | None = None
     work: OperatorWork = field(default_factory=OperatorWork)
 
     def replace(self, **changes: Any) -> "Form":
@@ -149,7 +160,21 @@ class Form:
 
     @cached_property
     def errors(self) -> ErrorBounds:
+        if self.own is not None:
+            return ErrorBounds(self, slice(self.own.rows, None), self.own_part)
         return ErrorBounds(self, self.states.dynamics if isinstance(self.states, ExplicitStates) else slice(0))
+
+    @cached_property
+    def own_part(self) -> "Form":
+        """The user's rows in the user's variables. It is not a problem to solve, but what the noise acts on."""
+        if self.own is None:
+            return self
+        (m, n), costs = self.own, self.objective.gradient(np.zeros(self.size))
+        rows = self.row_lower[:m], self.row_upper[:m]
+        box = self.lower[:n], self.upper[:n], Space(self.space.weights[:n])
+        stated = None if self.uncorrected_rhs is None else self.uncorrected_rhs[:m]
+        parts = Quadratic(costs[:n]), self.matrix[:m, :n], *rows, *box, self.weights[:m], self.hard[:m], self.noise
+        return Form(*parts, uncorrected_rhs=stated)
 
     @property
     def size(self) -> int:
@@ -185,7 +210,7 @@ class Form:
     @property
     def quadratic(self) -> bool:
         """Whether this is an LP or a QP."""
-        return isinstance(self.objective, Quadratic) and not self.curved
+        return isinstance(self.objective, Quadratic) and not self.curved and self.cones is None
 
     @property
     def polishable(self) -> bool:
@@ -194,7 +219,7 @@ class Form:
 
     @property
     def linear(self) -> bool:
-        return isinstance(self.objective, Quadratic) and self.objective.P is None and not self.curved
+        return self.quadratic and isinstance(self.objective, Quadratic) and self.objective.P is None
 
     @cached_property
     def convex(self) -> bool:
@@ -218,6 +243,20 @@ class Form:
     def relaxed(self) -> "Form":
         """Without the demand for whole numbers."""
         return replace(self, integer=None)
+
+    def flattened(self) -> "Form":
+        """With the cones' entries as more hard rows. It is not the same problem, but has the same scales."""
+        assert self.cones is not None
+        offset, extra = self.cones.offset, (0, len(self.cones.offset))
+        return self.replace(
+            matrix=sp.vstack([self.matrix, self.cones.matrix], format="csr"),
+            row_lower=np.append(self.row_lower, offset),
+            row_upper=np.append(self.row_upper, offset),
+            weights=np.pad(self.weights, extra, constant_values=1.0),
+            hard=np.pad(self.hard, extra, constant_values=True),
+            uncorrected_rhs=np.append(self.stated_rhs, offset),
+            cones=None,
+        )
 
     def shifted(self, correction: Array) -> "Form":
         """The same problem with `correction` added to both sides of each row."""

@@ -22,6 +22,14 @@ class Block(NamedTuple):
 
     at: Array
     keys: list[Any] | None
+    imaginary: Array | None = None
+    """Where its imaginary parts lie, counted from 1 and with their signs. Here 0, and in `at` -1, is a zero."""
+
+    def values(self, x: Array) -> Array:
+        padded = np.append(x, 0.0)
+        if self.imaginary is None:
+            return padded[self.at]
+        return padded[self.at] + 1j * np.sign(self.imaginary) * padded[np.abs(self.imaginary) - 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +54,21 @@ class Layout:
     """For each axis, what its x and its s are."""
 
     def labels(self, size: int) -> list[str]:
-        return list(self.names or (f"x[{j}]" for j in range(size)))
+        return _padded(self.names, "x", size)
 
     def as_written(self, values: Array) -> Array:
         """Changes of the right-hand sides, with the sign they have in the rows' source."""
-        return values if self.turned is None else np.where(self.turned, -values, values) + 0.0
+        if self.turned is None:
+            return values
+        return np.where(np.pad(self.turned, (0, len(values) - len(self.turned))), -values, values) + 0.0
 
     def row_labels(self, size: int) -> list[str]:
-        return list(self.row_names or (f"row[{i}]" for i in range(size)))
+        return _padded(self.row_names, "row", size)
+
+
+def _padded(names: tuple[str, ...] | None, stem: str, size: int) -> list[str]:
+    """What a reduction added has no name of the user's."""
+    return [*(names or ()), *(f"{'added' if names else stem}[{k}]" for k in range(len(names or ()), size))]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,7 +122,7 @@ class Problem(ABC):
         """The same class with disturbed data, carrying that noise and the same truth."""
         if noise is None:
             raise InputError("noise is missing. Give one, such as wp.Noise.relative(1e-3).")
-        noise = self._checked_noise(noise, self.form.row_count)
+        noise = self._checked_noise(noise, self.form.own_part.row_count)
         try:
             rng = np.random.default_rng(seed)
         except (TypeError, ValueError):
@@ -122,7 +137,7 @@ class Problem(ABC):
         if fields.keys() <= {"noise", "truth", "name"} and not callable(fields.get("truth")):
             twin = self._copy()  # This keeps a draw's data, and the work done on the operator.
             twin._set(**fields)
-            twin._finish(self.form.size, self.form.row_count)
+            twin._finish(self.form.own_part.size, self.form.own_part.row_count)
             return twin
         return dataclasses.replace(self, **fields)
 
@@ -134,7 +149,7 @@ class Problem(ABC):
         """The distance from x to the truth in the problem's norm, relative unless the truth is zero."""
         if self.truth is None:
             raise InputError("truth was not declared, so there is no error to measure. Pass truth= to the problem.")
-        space = self.form.space
+        space = self.form.own_part.space
         return space.norm(self._point("x", x) - self.truth) / (space.norm(self.truth) or 1.0)
 
     def _point(self, name: str, given: Any, size: int | None = None) -> Array:
@@ -142,7 +157,7 @@ class Problem(ABC):
         values = inputs.array(name, given)
         if values.shape == self._labels().get("shape"):
             values = values.reshape(-1)
-        return inputs.vector(name, values, size or self.form.size, "unknown")
+        return inputs.vector(name, values, size or self.form.own_part.size, "unknown")
 
     def _finish(self, size: int, rows: int) -> None:
         """Check the arguments that all classes take."""
@@ -184,9 +199,9 @@ class Problem(ABC):
         self._set(**cloudpickle.loads(state))
 
     def __repr__(self) -> str:
-        title = f"{self.name!r}, " if self.name else ""
+        title, own = f"{self.name!r}, " if self.name else "", self.form.own_part
         noise = self.noise or self.form.noise or "noise unknown"
-        return f"{type(self).__name__}({title}{self.form.size} unknowns, {self.form.row_count} rows, {noise})"
+        return f"{type(self).__name__}({title}{own.size} unknowns, {own.row_count} rows, {noise})"
 
 
 def require_problem(problem: object) -> Problem:

@@ -16,6 +16,7 @@ from modeling.core.functions import Quadratic, semidefinite
 from modeling.core.operators import Array, Matrix, matrix_free, stacked, submatrix
 from modeling.errors import InputError
 from modeling.problems.program import Program, Rows, marked
+from modeling.problems.reduction import Reduction
 
 LIKE_BOUNDS = (
     "The pair given as `lower` was taken as one lower bound for each of the two variables. If it means (low, high), as "
@@ -30,6 +31,7 @@ class MatrixProgram(Program):
     names: Any = None
     bounds: Any = None
     integer: Any = None
+    _reduction: Reduction | None = None
     _like_bounds: bool = field(init=False, default=False)
 
     if TYPE_CHECKING:
@@ -97,6 +99,8 @@ class MatrixProgram(Program):
             np.concatenate([b_ub, b_eq, limits]),
             np.r_[:ub, ub + eq : ub + eq + bent, ub : ub + eq],
         )
+        if self._reduction is not None:
+            self._reduction.require_shape(ub + eq + bent, size)
         kinds = (("ub", ub), ("quadratic", bent), ("eq", eq))
         self._declare(rows, box, self.names, [f"{kind}[{i}]" for kind, count in kinds for i in range(count)])
 
@@ -115,7 +119,8 @@ class MatrixProgram(Program):
         sign = -1.0 if self.maximize else 1.0
         hessian = None if P is None or not P.nnz else sign * P
         form = self._form(Quadratic(sign * self.c, hessian, sign * self.constant), bool(self.maximize))
-        return replace(form, integer=self.integer if np.any(self.integer) else None)
+        form = replace(form, integer=self.integer if np.any(self.integer) else None)
+        return form if self._reduction is None else self._reduction.joined(form)
 
     def _disturb(self, draw: Draw) -> dict[str, Any]:
         rows = self._disturbed_rows(draw, filled=not (sp.issparse(self.A_ub) or sp.issparse(self.A_eq)))
@@ -127,7 +132,9 @@ class MatrixProgram(Program):
         excess += np.sign(excess) * room * ~form.equality
         lower = form.row_lower + np.where(form.equality, excess, np.minimum(excess, 0))
         upper = form.row_upper + np.where(form.equality, excess, np.maximum(excess, 0))
-        return self._copy(noise=None, _gallery=None, **self._with_rows(self._rows._replace(lower=lower, upper=upper)))
+        own = len(self._rows.lower)
+        rows = self._rows._replace(lower=lower[:own], upper=upper[:own])
+        return self._copy(noise=None, _gallery=None, **self._with_rows(rows))
 
     def _with_rows(self, rows: Rows) -> dict[str, Any]:
         changes: dict[str, Any] = {"_rows": rows}
@@ -226,6 +233,10 @@ class QuadraticProgram(MatrixProgram):
         changes, limits = super()._with_rows(rows), rows.upper[rows.matrix.shape[0] :]
         triples = tuple((Q, q, float(r)) for (Q, q, _), r in zip(self.quadratic_constraints, limits))
         return {**changes, "quadratic_constraints": triples}
+
+
+class ConeProgram(QuadraticProgram):
+    """An imported model whose functions became cones."""
 
 
 def _pairs(bounds: Any, size: int) -> tuple[Any, Any]:

@@ -88,9 +88,13 @@ class Program(Problem):
 
     def with_sides(self, sides: Array) -> Self:
         """With this (low, high) for each of the form's rows, and then for each variable."""
-        (row_lower, row_upper), (lower, upper) = (part.T.copy() for part in np.split(sides, [len(self._rows.lower)]))
-        rows = self._with_rows(self._rows._replace(lower=row_lower, upper=row_upper))
-        return self._copy(_gallery=None, truth=None, _box=(lower, upper), lower=lower, upper=upper, **rows)
+        rows, box = np.split(sides, [self.form.row_count])
+        (row_lower, row_upper), (lower, upper) = (
+            rows[: len(self._rows.lower)].T.copy(),
+            box[: len(self._box[0])].T.copy(),
+        )
+        changes = self._with_rows(self._rows._replace(lower=row_lower, upper=row_upper))
+        return self._copy(_gallery=None, truth=None, _box=(lower, upper), lower=lower, upper=upper, **changes)
 
     @abstractmethod
     def _with_rows(self, rows: Rows) -> dict[str, Any]:
@@ -99,8 +103,8 @@ class Program(Problem):
     def study_noise(self, level: float) -> Noise:
         if matrix_free(self._rows.matrix):
             return Noise.relative(level, level)
-        if not self.form.rhs.any() and not self._rows.matrix.nnz:
-            return Noise.absolute(rhs=level) if self.form.row_count else Noise.absolute(objective=level)
+        if not self.form.own_part.rhs.any() and not self._rows.matrix.nnz:
+            return Noise.absolute(rhs=level) if self.form.own_part.row_count else Noise.absolute(objective=level)
         return Noise.entrywise(level)
 
     def _labels(self) -> dict[str, Any]:
@@ -132,7 +136,7 @@ class Program(Problem):
         )
 
     def _disturbed_rows(self, draw: Draw, filled: bool = False) -> Rows:
-        form, rows = self.form, self._rows
+        form, rows = self.form.own_part, self._rows
         matrix = draw.matrix(rows.matrix, form.weights[: rows.matrix.shape[0]], form.space, filled)
         lower, upper = draw.sides(rows.lower, rows.upper, form.weights)
         return rows._replace(matrix=matrix, lower=lower, upper=upper)

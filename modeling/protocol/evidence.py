@@ -1,6 +1,7 @@
 """What the project's own solvers hand the checker beside a point and its multipliers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from modeling.core.operators import Array
 
@@ -20,6 +21,13 @@ class Regularization:
     """For an equation's absolute penalty: the slope of each of its terms, between -1 and 1."""
 
 
+class Bound(NamedTuple):
+    """What a backend's search over the integers could not get below."""
+
+    value: float
+    backend: str
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     tolerance: float | None = None
@@ -37,6 +45,12 @@ class Evidence:
     """For counts: the point whose predictions were taken as their variances."""
     least_absolute: bool = False
     """The correction is least in the weighted sum of absolute changes, not of their squares."""
+    cone_multipliers: Array | None = None
+    cone_farkas: Array | None = None
+    """The cones' part of the multipliers, and of `farkas`."""
+    bound: Bound | None = None
+    least_violation: Bound | None = None
+    """With integers: the bounds on the form's objective, and on the norm of the violations."""
 
 
 NO_EVIDENCE = Evidence(tolerance=LOOSEST)

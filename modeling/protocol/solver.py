@@ -149,12 +149,13 @@ def require_convex(form: Form) -> None:
     require_smooth(form)
 
 
-def require_continuous(form: Form) -> None:
+def require_no_integers_or_cones(form: Form) -> None:
     require(form.integer is None, "it takes no integer variables; the default method does")
+    require(form.cones is None, "it takes no cones; DualRegularization and Cvxpy do")
 
 
 def require_smooth(form: Form) -> None:
-    require_continuous(form)
+    require_no_integers_or_cones(form)
     require(form.penalty is None, "it takes penalty='size' only; the default method takes every penalty")
     require(form.smooth, "abs has a corner; bound its argument by a new variable from both sides, or use Cvxpy")
 

@@ -1,6 +1,6 @@
 """M. I. Sumin's dual regularization, in its direct form."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -9,11 +9,14 @@ from modeling.core.form import Form
 from modeling.errors import InputError
 from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex, with_entries
+from regularized.engines.conic import exact as conic_exact
+from regularized.engines.conic import noisy as conic_noisy
 from regularized.engines.equations.fit import fit
 from regularized.engines.equations.rules import check_alpha_or_rule, rule_name
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import follow_central_path, start_path
 from regularized.engines.programs.exact import diagnosed, solve_exact
+from regularized.engines.programs.integers import solve_with_integers
 from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 
@@ -43,7 +46,7 @@ class DualRegularization:
     def solve(self, form: Form, budget: Budget) -> Solution:
         if form.fit:
             return self._equation(form, budget)
-        require_convex(form)
+        require_convex(replace(form, integer=None, cones=None))
         require(
             self.rule in (None, *PROGRAM_RULES), f"the rule {self.rule!r} is for equations; programs take 'balance'"
         )
@@ -57,11 +60,17 @@ class DualRegularization:
         return found.replace(parameter=self.alpha or (found.parameter or 0.0) / 4, curve=curve)
 
     def _program(self, form: Form, budget: Budget) -> Solution:
+        if form.integer is not None:
+            require(not self.alpha, "with integers it chooses alpha itself; leave alpha out")
+            return solve_with_integers(form.as_exact() if self.alpha == 0 else form, budget, self._program)
+        conic = form.cones is not None
+        if self.alpha and conic:
+            return conic_noisy.at_alpha(form, self.alpha, self.rho or 0.0, budget)
         if self.alpha:
             return self._at_alpha(form, self.alpha, budget)
-        if self.alpha == 0 or form.exact:
-            return solve_exact(form.as_exact(), budget)
-        found = solve_noisy(form, budget, refine=self.rule in (None, "balance"))
+        if self.alpha == 0 or form.exact or not (form.own_part.row_count or form.errors.objective or form.own is None):
+            return (conic_exact.solve_exact if conic else solve_exact)(form.as_exact(), budget)
+        found = (conic_noisy.solve_noisy if conic else solve_noisy)(form, budget, self.rule in (None, "balance"))
         if not found.curve or found.parameter is None:
             return found
         curve = {**found.curve, "parameter": found.curve["parameter"] / 2}

@@ -35,6 +35,8 @@ class Start:
             return cls(inputs.numbers_of(name, given))
         if given.x is None:
             raise InputError(f"{name} is a result that is {given.status}, so it has no point. Leave {name} out.")
+        if (whole := getattr(given, "_whole", None)) is not None:
+            return cls(*(None if part is None else inputs.numbers_of(name, part) for part in whole))  # type: ignore[arg-type]
         if given.multipliers is None:
             return cls(inputs.numbers_of(name, given.x))
         y, problem = np.zeros(len(given.multipliers)), getattr(given, "problem", None)

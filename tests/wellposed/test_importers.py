@@ -80,15 +80,3 @@ def test_pyomo_model_matches_its_native_solve(bend):
     assert result.constraints().set_index("name")["multiplier"].abs().to_dict() == pytest.approx(native, abs=1e-3)
     result.write_back(m)
     assert m.x["b", 2].value == result.value(m.x["b", 2]) and m.z.value == 2
-
-
-def test_what_cannot_be_taken_is_refused_by_name():
-    x, n = cp.Variable(2), cp.Variable(integer=True, name="crews")
-    for model, words in [
-        (cp.Problem(cp.Minimize(n)), "'crews' is integer"),
-        (cp.Problem(cp.Minimize(x[0]), [cp.SOC(x[0], x).set_label("reach")]), "'reach' is a cone"),
-        (cp.Problem(cp.Minimize(cp.norm1(x))), "the objective, norm1"),
-        (cp.Problem(cp.Minimize(cp.Parameter(name="rate") * x[0])), "'rate' has no value"),
-    ]:
-        with pytest.raises(wp.InputError, match=words):
-            wp.from_cvxpy(model)

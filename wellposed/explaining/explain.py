@@ -11,6 +11,7 @@ from modeling.errors import InputError, OutOfTime
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.program import Program
 from modeling.protocol.solver import Budget, Status
+from regularized.dual.solver import DualRegularization
 from regularized.engines.programs.diagnosis import least_correction
 from wellposed.explaining.explanation import Explanation
 from wellposed.explaining.findings import Findings
@@ -85,6 +86,8 @@ def _within_noise(problem: Program, budget: Budget) -> bool:
     if problem.form.exact:
         return False
     try:
-        return least_correction(problem.form, budget).status is Status.SOLVED
+        if problem.form.quadratic and problem.form.integer is None:
+            return least_correction(problem.form, budget).status is Status.SOLVED
+        return DualRegularization().solve(problem.form, budget).status is Status.SOLVED
     except OutOfTime:
         return False

@@ -24,15 +24,17 @@ MOSTLY, LEAST_FAMILY = 0.7, 3
 class Numbers:
     def __init__(self, problem: Program) -> None:
         self.form = form = problem.form.as_exact()
+        own = form.own_part
         self.rows, self.matrix = form.row_count, sp.csr_array(form.matrix)
         self.sides = np.column_stack([np.append(form.row_lower, form.lower), np.append(form.row_upper, form.upper)])
         self.stated, self.equal = self.sides.ravel(), self.sides[:, 0] == self.sides[:, 1]
         layout, seen = problem.layout, np.argsort(problem.row_order)
+        seen = np.append(seen, np.arange(len(seen), self.rows))
         row_names = layout.row_labels(self.rows)
         self.names = [*(row_names[i] for i in seen), *layout.labels(form.size)]
         self.signs = np.append(layout.as_written(np.ones(self.rows))[seen], np.ones(form.size))
         """-1 for a row that its source wrote with >=."""
-        self.added = np.zeros(len(self.sides), bool)
+        self.added = np.append(np.arange(self.rows) >= own.row_count, np.arange(form.size) >= own.size)
         """The members that only restate a function. They always hold, and are never shown."""
         exists = np.isfinite(self.sides)
         exists[:, 0] &= ~self.equal

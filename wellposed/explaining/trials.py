@@ -33,7 +33,7 @@ class Trials:
 
     def __init__(self, numbers: Numbers, budget: Budget) -> None:
         self.numbers, self.budget, form = numbers, budget, numbers.form
-        self.polyhedral = form.integer is None and not form.curved
+        self.polyhedral = form.integer is None and not form.curved and form.cones is None
         self._linear = np.r_[: numbers.matrix.shape[0], numbers.rows : len(numbers.sides)]
         self.cores: list[Core] = []
         """Every conflict that a trial has shown."""

@@ -53,7 +53,7 @@ class Runaway:
     def _ray(self, chosen: list[int]) -> Array | None:
         sides = self.numbers.changed(self._bounds(chosen))
         form = self.numbers.form_with(sides).relaxed()
-        if hessians(form) is None or form.curved:
+        if not form.quadratic or hessians(form) is None:
             best = self.trials.best(sides)
             if best.status is Status.UNBOUNDED and "ray" not in best.details:
                 raise Undecided

@@ -1,20 +1,37 @@
-"""LPs and QPs from CVXPY, row for row as the user wrote them."""
+"""Any convex CVXPY model as a program, row for row as the user wrote it."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from modeling.core.cones import Cones
 from modeling.core.functions import Quadratic
 from modeling.core.noise import Noise
-from modeling.core.operators import Array, Matrix, norm
+from modeling.core.operators import Array, Matrix
 from modeling.errors import InputError
 from modeling.problems.base import Block, Problem
-from modeling.problems.linear_program import LinearProgram, QuadraticProgram
+from modeling.problems.linear_program import ConeProgram, LinearProgram, QuadraticProgram
+from modeling.problems.reduction import Reduction
 from wellposed.importers.rows import hard_rows, row_weights
+from wellposed.importers.squares import as_quadratic_rows
 
-BOX_ATTRIBUTES = ("nonneg", "nonpos", "pos", "neg", "bounds")
+if TYPE_CHECKING:
+    from wellposed.importers.cvxpy_reduction import Reduced
+
+
+class Group(NamedTuple):
+    """One constraint's rows in the reduced model, in the order of their names."""
+
+    label: str
+    rows: Array
+    names: list[str]
+    turned: bool
+    rank: int
+    """0 for a linear inequality, 1 for a curved one, 2 for an equality or a cone."""
 
 
 def from_cvxpy(
@@ -22,199 +39,193 @@ def from_cvxpy(
 ) -> Problem:
     """The model as a program. Parameters take their present values, and the model is left as it is.
 
-    A constraint goes by its label, or else as constraints[i]. `hard` lists those that must not give.
+    A constraint goes by its label, or else as constraints[i]. `hard` lists those that must not give; without it,
+    those do not that only fix a variable's sign.
     """
     import cvxpy as cp
 
     if not isinstance(problem, cp.Problem) or not problem.variables():
         raise InputError(f"problem must be a cvxpy.Problem with variables, not {type(problem).__name__}.")
-    with warnings.catch_warnings(action="ignore"):
-        reader = Reader(problem.variables())
-        cost = reader.quadratic("the objective", reader.copy(problem.objective.args[0]), np.ones(1))
-        rows: dict[str, list[Any]] = {"ub": [], "quadratic": [], "eq": []}
-        labels, groups = {}, {}
-        for i, constraint in enumerate(problem.constraints):
-            label = getattr(constraint, "label", None) or f"constraints[{i}]"
-            label = labels[id(constraint)] = f"{label} #{i}" if label in groups else label
-            groups[label] = _entry_names(label, constraint.shape)
-            kind, parts = reader.constraint(label, constraint)
-            turned = kind == "ub" and len(constraint.args) == 2 and constraint.args[0].is_constant()
-            rows[kind].append((groups[label], parts, turned))
+    model, labels, groups = _read(problem)
+    names, blocks, own = _variables(problem.variables(), model.blocks)
+    added = np.setdiff1d(np.arange(len(model.c)), own)
+    rows = np.concatenate([np.zeros(0, int), *(group.rows for group in groups)])
+    A, b, P = model.A[rows][:, own], model.b[rows], model.P[own][:, own]
+    lower, upper, reduction = _added(model, rows, own, added)
+
+    sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    by_label = dict.fromkeys(labels, list[str]()) | {group.label: group.names for group in groups}
+    identities = {id(one): label for one, label in zip(problem.constraints, labels)}
+    signs = [group.label for group in groups if _fixes_a_sign(model, group, own)] or None
     arguments: dict[str, Any] = {
-        "c": cost.c,
-        "constant": cost.constant,
+        "c": sign * model.c[own] + 0.0,
+        "constant": sign * model.constant + 0.0,
+        "lower": lower,
+        "upper": upper,
+        "integer": model.integer[own] if model.integer[own].any() else None,
+        "maximize": sign < 0,
+        "names": names,
+        "row_names": [entry for group in groups for entry in group.names],
+        "hard": hard_rows(signs if hard is None else hard, by_label, lambda row: identities.get(id(row), str(row))),
+        "weights": row_weights(weights, by_label),
         "noise": noise,
         "name": name,
-        "weights": row_weights(weights, groups),
+        "_reduction": reduction,
     }
-    for kind in ("ub", "eq"):
-        if rows[kind]:
-            arguments[f"A_{kind}"] = sp.vstack([A for _, (A, _), _ in rows[kind]], format="csr")
-            arguments[f"b_{kind}"] = np.concatenate([0.0 - offset for _, (_, offset), _ in rows[kind]])
-    ordered = [row for kind in rows.values() for row in kind]
-    arguments |= {"lower": reader.lower, "upper": reader.upper, "maximize": isinstance(problem.objective, cp.Maximize)}
-    arguments["names"] = [entry for label, at in reader.blocks.items() for entry in _entry_names(label, at.shape)]
-    arguments["row_names"] = [entry for names, _, _ in ordered for entry in names]
-    arguments["hard"] = hard_rows(hard, groups, lambda row: labels.get(id(row), str(row)))
-    curved = [(row.hessian(cost.c), row.c, -row.constant) for _, parts, _ in rows["quadratic"] for row in parts]
+    inequalities = sum(len(group.rows) for group in groups if group.rank < 2)
+    for kind, part in (("ub", slice(inequalities)), ("eq", slice(inequalities, None))):
+        if len(b[part]):
+            arguments |= {f"A_{kind}": A[part], f"b_{kind}": b[part] + 0.0}
     program: Problem
-    if cost.P is None and not curved:
-        program = LinearProgram(**arguments)
+    if reduction is not None and reduction.cones is not None:
+        program = ConeProgram(sign * P, **arguments)
+    elif model.P.nnz or (reduction is not None and reduction.curved):
+        program = QuadraticProgram(sign * P, **arguments)
     else:
-        program = QuadraticProgram(cost.hessian(cost.c), quadratic_constraints=curved, **arguments)
-    turned = np.array([flag for names, _, flag in ordered for _ in names], dtype=bool)
-    return program._copy(_turned=turned, _blocks={label: Block(at, None) for label, at in reader.blocks.items()})
+        program = LinearProgram(**arguments)
+    return program._copy(
+        _turned=np.array([group.turned for group in groups for _ in group.names], bool), _blocks=blocks
+    )
+
+
+def write_answer(problem: Any, values: list[Any], names: Sequence[str] | None, y: Array | None) -> None:
+    """Set the variables and the value; and each constraint's dual, if the model still has the rows so named."""
+    for variable, value in zip(problem.variables(), values):
+        variable.save_value(np.asarray(value))
+    with warnings.catch_warnings(action="ignore"):
+        problem._value = problem.objective.value
+    if y is None or not names:
+        return
+    with suppress(InputError):
+        model, _, groups = _read(problem)
+        if [entry for group in groups for entry in group.names] == list(names):
+            z, rows = np.zeros(len(model.b)), np.concatenate([group.rows for group in groups])
+            z[rows] = y
+            duals = model.duals(z)
+            for constraint in (one for one in problem.constraints if duals.get(one.id) is not None):
+                constraint.save_dual_value(duals[constraint.id])
+
+
+def _read(problem: Any) -> tuple["Reduced", list[str], list[Group]]:
+    from wellposed.importers.cvxpy_reduction import reduced
+
+    taken: dict[str, None] = {}
+    for i, constraint in enumerate(problem.constraints):
+        label = getattr(constraint, "label", None) or f"constraints[{i}]"
+        taken[f"{label} #{i}" if label in taken else label] = None
+    model, groups, seen = reduced(problem, list(taken)), [], set()
+    for label, constraint, parts in zip(taken, problem.constraints, model.rows):
+        if parts and constraint.id not in seen:
+            seen.add(constraint.id)
+            groups.append(_group(model, label, constraint, parts))
+    return model, list(taken), sorted(groups, key=lambda group: group.rank)
+
+
+def _group(model: "Reduced", label: str, constraint: Any, parts: list[Array]) -> Group:
+    zeros, linear = model.dims.zero, model.dims.zero + model.dims.nonneg
+    rows = np.concatenate(parts)
+    if rows[0] >= linear or len(parts[0]) != constraint.size:
+        return Group(label, rows, _entry_names(label, rows.shape), False, 0 if zeros <= rows[0] < linear else 2)
+    shape, names = constraint.shape, _entry_names(label, constraint.shape)
+    if len(shape) > 1:
+        rows = np.concatenate([part.reshape(shape, order="F").ravel() for part in parts])
+    if len(parts) > 1:
+        names = [f"{part}({entry})" for part in ("real", "imag") for entry in names]
+    if rows[0] < zeros:
+        return Group(label, rows, names, False, 2)
+    turned = len(constraint.args) == 2 and constraint.args[0].is_constant()
+    return Group(label, rows, names, turned, int(not all(part.is_affine() for part in constraint.args)))
 
 
 def _entry_names(label: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{label}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [label]
 
 
-class Reader:
-    """Works on copies of the expressions, in fresh variables at zero. Entries are flattened row by row."""
-
-    def __init__(self, variables: list[Any]) -> None:
-        self.blocks: dict[str, Array] = {}
-        self._twins: dict[int, Any] = {}
-        self._places: dict[int, Array] = {}
-        self.size = sum(variable.size for variable in variables)
-        self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
-        start = 0
-        for variable in variables:
-            label = variable.name() if variable.name() not in self.blocks else f"{variable.name()}#{variable.id}"
-            at = self.blocks[label] = start + np.arange(variable.size).reshape(variable.shape)
-            self._twins[variable.id] = twin = _zero_variable(variable.shape)
-            self._places[twin.id], start = np.ravel(at, order="F"), start + variable.size
-            self._bound(variable, at)
-
-    def _bound(self, variable: Any, at: Array) -> None:
-        given = {key: value for key, value in variable.attributes.items() if value is not None and value is not False}
-        for key in given.keys() - set(BOX_ATTRIBUTES):
-            raise InputError(
-                f"The variable {variable.name()!r} is {key}. Only real, continuous variables can be taken."
-            )
-        low, high = (getattr(side, "value", side) for side in given.get("bounds", (None, None)))
-        self.lower[at], self.upper[at] = -np.inf if low is None else low, np.inf if high is None else high
-        if given.keys() & {"nonneg", "pos"}:
-            self.lower[at] = np.maximum(self.lower[at], 0)
-        if given.keys() & {"nonpos", "neg"}:
-            self.upper[at] = np.minimum(self.upper[at], 0)
-
-    def copy(self, expression: Any) -> Any:
-        import cvxpy as cp
-
-        if isinstance(expression, cp.Variable):
-            return self._twins[expression.id]
-        if isinstance(expression, cp.Parameter):
-            if expression.value is None:
-                raise InputError(f"The parameter {expression.name()!r} has no value. Set it first.")
-            return cp.Constant(expression.value)
-        return expression.copy([self.copy(part) for part in expression.args]) if expression.args else expression
-
-    def constraint(self, label: str, constraint: Any) -> tuple[str, Any]:
-        kind = type(constraint).__name__
-        if kind not in ("Inequality", "Equality", "NonNeg", "NonPos", "Zero"):
-            raise InputError(
-                f"The constraint {label!r} is a cone ({kind}). Only linear and quadratic rows can be taken."
-            )
-        body, equal = self.copy(-constraint.expr if kind == "NonNeg" else constraint.expr), kind in ("Equality", "Zero")
-        order = np.arange(body.size).reshape(body.shape, order="F").ravel()
-        if body.is_affine():
-            A, offset = self.affine(f"the constraint {label!r}", body)
-            return "eq" if equal else "ub", (A[order], offset[order])
-        parts = [self.quadratic(f"the constraint {label!r}", body, np.eye(1, body.size, i)[0]) for i in order]
-        if equal:
-            raise InputError(f"The constraint {label!r} is a quadratic equality, which is not convex.")
-        return "quadratic", parts
-
-    def affine(self, where: str, expression: Any) -> tuple[Matrix, Array]:
-        """A and b of A x + b, with the entries in CVXPY's column order."""
-        if expression.is_complex():
-            raise InputError(f"In {where} the data are complex. Only real models can be taken.")
-        A = sp.csr_array((expression.size, self.size))
-        for twin, slope in _slopes(expression).items():
-            if twin.id in self._places:
-                A += sp.csr_array((slope.data, (slope.col, self._places[twin.id][slope.row])), shape=A.shape)
-        return A, _flat(expression)
-
-    def quadratic(self, where: str, expression: Any, weights: Array) -> Quadratic:
-        """The weighted sum of an expression's entries."""
-        kind, parts = type(expression).__name__, expression.args
-        if expression.is_affine():
-            A, b = self.affine(where, expression)
-            return Quadratic(A.T @ weights, constant=float(b @ weights))
-        if expression.is_atom_affine() and (
-            kind not in ("multiply", "MulExpression") or any(p.is_constant() for p in parts)
-        ):
-            stand_ins = [part if part.is_affine() else _zero_variable(part.shape) for part in parts]
-            outer = expression.copy(stand_ins)
-            if outer.is_affine():
-                slopes, terms = _slopes(outer), [self.quadratic(where, outer, weights)]
-                terms += [
-                    self.quadratic(where, p, slopes[s].tocsr() @ weights)
-                    for p, s in zip(parts, stand_ins)
-                    if p is not s
-                ]
-                curved = [term.P for term in terms if term.P is not None]
-                P = sum(curved[1:], curved[0]) if curved else None
-                return Quadratic(np.sum([term.c for term in terms], axis=0), P, sum(term.constant for term in terms))
-        inner, middle = _as_square(expression, weights)
-        if inner is None or not inner.is_affine():
-            raise InputError(
-                f"In {where}, {kind} is neither linear nor a square, so it cannot be taken. "
-                "State it with new variables and linear rows, or use sum_squares."
-            )
-        A, b = self.affine(where, inner)
-        return Quadratic(2 * A.T @ (middle @ b), sp.csr_array(2 * A.T @ middle @ A), float(b @ (middle @ b)))
-
-
-def _as_square(expression: Any, weights: Array) -> tuple[Any, Matrix]:
-    """(v, M) if the weighted sum is v'Mv."""
-    kind, parts = type(expression).__name__.lower(), expression.args
-    if kind == "quadform" and parts[1].is_constant():
-        M = sp.csr_array(parts[1].value)
-        return parts[0], weights[0] * (M + M.T) / 2
-    if kind == "quad_over_lin" and parts[1].is_constant() and expression.size == 1:
-        return parts[0], weights[0] / _flat(parts[1])[0] * sp.eye_array(parts[0].size)
-    if kind.startswith("power") and getattr(expression.p, "value", expression.p) == 2:
-        base = parts[0]
-        if type(base).__name__.lower().startswith("pnorm") and base.p == 2 and base.size == 1:
-            return base.args[0], weights[0] * sp.eye_array(base.args[0].size)
-        return base, sp.diags_array(weights)
-    return None, None
-
-
-def _zero_variable(shape: tuple[int, ...]) -> Any:
-    import cvxpy as cp
-
-    variable = cp.Variable(shape)
-    variable.value = np.zeros(shape)
-    return variable
-
-
-def _flat(expression: Any) -> Array:
-    value = expression.value
-    return np.ravel(value.toarray() if sp.issparse(value) else value, order="F").astype(float)
-
-
-def _slopes(expression: Any) -> dict[Any, Any]:
-    """For each variable of an affine expression, a matrix with a row for each of its entries; checked by a trial."""
-    if expression.is_constant():
-        return {}
-    slopes = {
-        twin: sp.coo_array(slope if sp.issparse(slope) else np.reshape(slope, (twin.size, expression.size)))
-        for twin, slope in expression.grad.items()
-    }
-    rng, at_zero = np.random.default_rng(0), _flat(expression)
-    for twin in slopes:
-        twin.value = rng.standard_normal(twin.shape)
-    moved = _flat(expression)
-    predicted = at_zero + sum(slope.tocsc().T @ _flat(twin) for twin, slope in slopes.items())
-    for twin in slopes:
-        twin.value = np.zeros(twin.shape)
-    finite = np.isfinite(at_zero)
-    if norm((moved - predicted)[finite]) > 1e-9 * (norm(moved[finite]) + norm(at_zero[finite]) + 1):
-        raise InputError(
-            f"CVXPY gives inconsistent coefficients for {type(expression).__name__}. Write it another way."
+def _variables(variables: list[Any], places: list[Block]) -> tuple[list[str], dict[str, Block], Array]:
+    """The names and the blocks of the user's own columns, and where those are in the reduced model."""
+    names: dict[int, str] = {}
+    blocks: dict[str, Block] = {}
+    for variable, block in zip(variables, places):
+        label = variable.name() if variable.name() not in blocks else f"{variable.name()}#{variable.id}"
+        entries, blocks[label] = _entry_names(label, variable.shape), block
+        parts = (
+            {"{}": block.at}
+            if block.imaginary is None
+            else {"real({})": block.at, "imag({})": abs(block.imaginary) - 1}
         )
-    return slopes
+        for pattern, at in parts.items():
+            for column, entry in zip(np.ravel(at).tolist(), entries):
+                names.setdefault(column, pattern.format(entry))
+    names.pop(-1, None)
+    own = np.array(list(names), dtype=int)
+    place = np.full(own.max(initial=0) + 2, -1)
+    place[own] = np.arange(len(own))
+
+    def moved(block: Block) -> Block:
+        parts = block.imaginary
+        return Block(place[block.at], None, None if parts is None else np.sign(parts) * (place[abs(parts) - 1] + 1))
+
+    return list(names.values()), {label: moved(block) for label, block in blocks.items()}, own
+
+
+def _fixes_a_sign(model: "Reduced", group: Group, own: Array) -> bool:
+    """As x >= 0 and X >> 0 do."""
+    dims, first, A = model.dims, group.rows[0], model.A
+    of_a_matrix = 0 <= first - dims.zero - dims.nonneg - sum(dims.soc) < sum(n * (n + 1) // 2 for n in dims.psd)
+    if not (group.rank == 0 or of_a_matrix) or model.b[group.rows].any():
+        return False
+    lengths = A.indptr[group.rows + 1] - A.indptr[group.rows]
+    return bool(
+        lengths.max() == 1 or (of_a_matrix and not np.setdiff1d(A[group.rows].indices, own).size and lengths.max() <= 2)
+    )
+
+
+def _added(model: "Reduced", rows: Array, own: Array, added: Array) -> tuple[Array, Array, Reduction | None]:
+    """The bounds of the user's variables, and all that is not the user's. `rows` are the user's.
+
+    A cone that the user wrote holds new variables, which the user's rows set equal to its entries.
+    """
+    dims, order = model.dims, np.append(own, added)
+    linear, size = dims.zero + dims.nonneg, len(order)
+    conic = np.flatnonzero(rows >= linear)
+    slacks = sp.csr_array((np.ones(len(conic)), (conic, np.arange(len(conic)))), shape=(len(rows), len(conic)))
+    A = sp.hstack([model.A[:, order], sp.csr_array((len(model.b), len(conic)))], format="csr")
+
+    hidden = np.setdiff1d(np.arange(linear), np.append(rows, model.probes))
+    single = (hidden >= dims.zero) & (np.diff(A.indptr)[hidden] == 1)
+    lower, upper = _box(A[hidden[single]], model.b[hidden[single]], np.pad(model.binary[order], (0, len(conic))))
+    hidden = hidden[~single]
+    if not (len(added) or len(hidden) or len(model.b) > linear):
+        return lower, upper, None
+
+    cones, curved = None, []
+    if len(model.b) > linear:
+        others = 1.0 * ~np.isin(np.arange(linear, len(model.b)), rows)
+        at = rows[conic] - linear, size + np.arange(len(conic))
+        matrix = sp.diags_array(others) @ A[linear:] - sp.csr_array((np.ones(len(conic)), at), shape=A[linear:].shape)
+        kinds = tuple(dims.soc), tuple(dims.psd), dims.exp, tuple(map(float, dims.p3d))
+        cones = Cones(sp.csr_array(matrix), others * model.b[linear:], *kinds)
+        if (squares := as_quadratic_rows(cones)) is not None:
+            cones, curved = None, squares
+    n, P = len(own), sp.block_diag([model.P[added][:, added], sp.csr_array((len(conic), len(conic)))], format="csr")
+    reduction = Reduction(
+        coupling=sp.hstack([model.A[rows][:, added], slacks], format="csr"),
+        objective=Quadratic(np.pad(model.c[added], (0, len(conic))), sp.csr_array(P) if P.nnz else None),
+        lower=lower[n:],
+        upper=upper[n:],
+        integer=np.pad(model.integer[added], (0, len(conic))),
+        matrix=A[hidden],
+        row_lower=np.append(np.where(hidden < dims.zero, model.b[hidden], -np.inf), np.full(len(curved), -np.inf)),
+        row_upper=np.append(model.b[hidden], [side for _, side in curved]),
+        curved=tuple(row for row, _ in curved),
+        cones=cones,
+    )
+    return lower[:n], upper[:n], reduction
+
+
+def _box(A: Matrix, b: Array, binary: Array) -> tuple[Array, Array]:
+    """From rows a x <= b of one variable each, which is how CVXPY states a variable's bounds."""
+    lower, upper = np.where(binary, 0.0, -np.inf), np.where(binary, 1.0, np.inf)
+    np.maximum.at(lower, A.indices[A.data < 0], (b / A.data)[A.data < 0] + 0.0)
+    np.minimum.at(upper, A.indices[A.data > 0], (b / A.data)[A.data > 0] + 0.0)
+    return lower, upper

@@ -20,6 +20,7 @@ from modeling.errors import InputError, OutOfTime, Unsupported
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.equation import Equation
 from modeling.problems.program import Program
+from modeling.protocol.iteration import TRACED_VARIABLES
 from modeling.protocol.solver import Budget, Solution, Solver, State, Status, label
 from wellposed.results.record import changed_rows
 from wellposed.results.result import Result
@@ -28,6 +29,7 @@ LEAST_CHECKING_TIME = 1.0
 """Seconds that the checker may search for evidence, even where the solver has used up its own."""
 NOTICEABLE = 0.05
 """An effect of the noise above this share of the objective gets a warning."""
+POINTS = ("ray", "cost_correction", "feasible_point")
 TO_EXPLAIN = " If one number may be mistyped, `explain` names it."
 CLAIMED = {Status.INFEASIBLE: "that no point is feasible", Status.UNBOUNDED: "that the objective has no limit"}
 
@@ -129,10 +131,12 @@ def result_of(
         message += TO_EXPLAIN * (isinstance(problem, Program) and form.convex and form.explicit)
     elif status is Status.UNBOUNDED and "ray" in verdict.details and "`ray`" not in message:
         message = f"{message} The objective improves without end along the direction `ray`.".strip()
+        message += " Variables are free unless bounded." * ("unless bounded" not in message)
     message = message or ("The answer passed its checks." if status.answered else f"The solver said: {status}.")
     if status.answered and "kind" in verdict.details:
         message += f" It is a local {verdict.details['kind']}; the problem is not convex, so a better one may exist."
     refuted = status is not solution.status
+    message = f"{message} {verdict.note}" if verdict.note and not refuted else message
     warnings = [*problem.warnings, *(() if refuted else (*solution.warnings, *verdict.warnings))]
     if verdict.unchecked and not refuted:
         message = f"{message} {verdict.unchecked}"
@@ -142,11 +146,14 @@ def result_of(
     if status.answered and x is not None and solution.evidence.noise_radius and verdict.claim is Claim.REGULARIZED:
         warnings += problem.doubts(x, solution.evidence.noise_radius / np.sqrt(form.row_count))
     details = {**solution.details, **verdict.details, **measured.pop("details", {})}
+    size = form.own_part.size
+    details |= {name: details[name][:size] for name in POINTS if form.own and name in details}
+    hidden = {f"x[{j}]" for j in range(size, min(form.size, TRACED_VARIABLES))}
     return Result(
         status=status,
         message=message,
         solver=solver,
-        x=x,
+        x=None if x is None else x[:size],
         uncertainty=solution.uncertainty if x is not None and not refuted else None,
         parameter=solution.parameter,
         iterations=solution.iterations,
@@ -157,7 +164,8 @@ def result_of(
         details={name: value for name, value in details.items() if not (refuted and name == "ray")},
         layout=problem.layout,
         problem=problem,
-        _history=solution.history,
+        _history={name: column for name, column in solution.history.items() if name not in hidden},
+        _whole=None if x is None or form.own is None else (x, verdict.multipliers),
         _curve=solution.curve,
         certificate=certificate,
         warnings=warnings,
@@ -167,6 +175,8 @@ def result_of(
 
 def _name(problem: Problem, place: Place) -> str:
     layout, form = problem.layout, problem.form
+    if place.at >= (form.own_part.size if place.kind == "variable" else form.own_part.row_count):
+        return ""
     if place.kind == "variable":
         return layout.names[place.at] if layout.names else f"x[{place.at}]"
     seen = int(np.flatnonzero(np.arange(form.row_count)[problem.row_order] == place.at)[0])
@@ -195,6 +205,11 @@ FAULTS = {
     "hard rows": "a hard row is violated{at}: {figures}",
     "shifted rows": "a smaller correction exists{at}: {figures}",
     "gap of the correction": "a smaller correction exists: {figures}",
+    "cones": "it leaves a cone, or a function's domain: {figures}",
+    "whole numbers": "the integer{at} is {measured:.2g} off a whole number",
+    "bounds of the integers": "it leaves the bounds{at}",
+    "rows with integers": "a row is violated{at}: {figures}",
+    "gap to the backend's bound": "a better choice of the integers may exist: the gap is {figures}",
     "a ray exists": "the objective improves without end along a ray",
     "reduced costs": "it is not optimal: the reduced cost{at} is {figures}",
     "gap": "it is not optimal: the gap{at} is {figures}",
@@ -237,8 +252,8 @@ def _measure(problem: Problem, x: Array, y: Array | None, pilot: Array | None) -
         )
     return {
         "objective": form.stated_value(x),
-        "violation": norm(excess),
-        "error": None if problem.truth is None else problem.error(x),
+        "violation": norm(excess if form.own is None else excess[order]),
+        "error": None if problem.truth is None else problem.error(x[: form.own_part.size]),
         "multipliers": None if y is None else y[order] + 0.0,
         "residuals": residuals[order],
         "correction": correction[order],

@@ -19,7 +19,7 @@ ROOMS = (1e-12, 1e-10, 1e-8, 1e-6)
 def with_room(problem: MatrixProgram, x: Array) -> MatrixProgram:
     """Under the least correction the rows only just meet. Where HiGHS stumbles on that, they give a little more."""
     least = problem.corrected(x)
-    beyond_highs = problem.form.curved or not problem.form.explicit
+    beyond_highs = not (problem.form.quadratic and problem.form.explicit) or problem.form.integer is not None
     if beyond_highs or not problem.form.violations(x).any() or accepted(least.form):
         return least
     form, point = problem.form, Point(problem.form, x, Tolerances.proof())

@@ -61,6 +61,8 @@ class Record:
     """The claim and its tests. None only for a result that was saved without one."""
     warnings: list[str] = field(default_factory=list)
     """Sentences, each a doubt and what to do about it."""
+    _whole: tuple[Array, Array | None] | None = None
+    """The point and the multipliers with those that a reduction added. They are not saved."""
 
     def __getattr__(self, name: str) -> Any:
         details = self.__dict__.get("details", {})
@@ -114,14 +116,14 @@ class Record:
         name, blocks = name() if callable(name) else name, self.layout.blocks
         block = blocks.get(f"{name}#{getattr(variable, 'id', '')}") or blocks.get(name)
         if block is not None:
-            return self.x[block.at] if block.keys is None else dict(zip(block.keys, self.x[block.at].tolist()))
+            return block.values(self.x) if block.keys is None else dict(zip(block.keys, self.x[block.at].tolist()))
         names = self.layout.labels(len(self.x))
         if name not in names:
             raise unknown("variable", name, [*blocks, *names])
         return float(self.x[names.index(name)])
 
     def write_back(self, model: Any) -> None:
-        """Set the variables of the CVXPY problem or Pyomo model that the problem came from."""
+        """Set the variables of the Pyomo model or CVXPY problem that it came from, and that one's duals and value."""
         if self.x is None:
             raise InputError(f"The result is {self.status}, so it has no values to write. {self.message}")
         if hasattr(model, "component_data_objects"):
@@ -134,8 +136,10 @@ class Record:
             for name, value in values.items():
                 variables[name].set_value(value, skip_validation=True)
         elif hasattr(model, "variables"):
-            for variable, value in [(one, self.value(one)) for one in model.variables()]:
-                variable.value = value
+            from wellposed.importers.cvxpy_model import write_answer
+
+            write_answer(model, [self.value(one) for one in model.variables()], self.layout.row_names, self.multipliers)
+            model._status = "optimal" if self.status is Status.SOLVED else model.status
         else:
             raise InputError(f"model must be a cvxpy.Problem or a Pyomo model, not {type(model).__name__}.")
 
@@ -143,7 +147,7 @@ class Record:
         """The LP or QP with its right-hand sides moved by `correction`, so that any solver finds it feasible."""
         if not isinstance(self.problem, MatrixProgram) or self.x is None:
             raise InputError("Only a fresh result of an LP or a QP, with a point, has a corrected problem.")
-        return with_room(self.problem, self.x)
+        return with_room(self.problem, self.x if self._whole is None else self._whole[0])
 
     def __repr__(self) -> str:
         lines = [f"{self.status} by {self.solver} in {self.seconds:.3g} s", f"  {self.message}"]

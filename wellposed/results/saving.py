@@ -23,7 +23,8 @@ NUMBERS = ("objective", "violation", "error", "uncertainty", "parameter")
 
 
 def layout_record(layout: Layout) -> dict[str, Any]:
-    return {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
+    blocks = {name: block[: 2 if block.imaginary is None else 3] for name, block in layout.blocks.items()}
+    return {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)} | {"blocks": blocks}
 
 
 def layout_from(record: dict[str, Any]) -> Layout:
@@ -31,17 +32,19 @@ def layout_from(record: dict[str, Any]) -> Layout:
     parts |= {name: floats(record.get(name)) for name in ("grid", "truth", "weights")}
     parts["grids"] = record.get("grids") and tuple(map(floats, record["grids"]))
     parts["captions"] = record.get("captions") and tuple(record["captions"])
-    blocks = {
-        name: Block(np.array(at, dtype=int), keys and [tuple(key) if isinstance(key, list) else key for key in keys])
-        for name, (at, keys) in record["blocks"].items()
-    }
+    blocks = {name: _block(*stored) for name, stored in record["blocks"].items()}
     turned = None if record["turned"] is None else np.array(record["turned"], dtype=bool)
     return Layout(record["title"], turned=turned, blocks=blocks, **parts)
 
 
+def _block(at: list[Any], keys: list[Any] | None, imaginary: list[Any] | None = None) -> Block:
+    keys = keys and [tuple(key) if isinstance(key, list) else key for key in keys]
+    return Block(np.array(at, dtype=int), keys, None if imaginary is None else np.array(imaginary, dtype=int))
+
+
 def result_record(result: Record) -> dict[str, Any]:
     fields = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
-    del fields["problem"]
+    del fields["problem"], fields["whole"]
     if (certificate := result.certificate) is not None:
         checks = [one._asdict() for one in certificate.checks]
         fields["certificate"] = {"claim": certificate.claim, "holds": certificate.holds, "checks": checks}

@@ -49,6 +49,8 @@ def _fingerprint(problem: Problem) -> list[Any]:
         x = form.clip(starting_point(form) + rng.uniform(0, 0.1, form.size))
         parts: list[Any] = [form.rows(x), form.objective.gradient(x), form.objective.value(x), form.weights, form.hard]
         parts += [form.matrix @ rng.uniform(size=form.size), form.row_lower, form.row_upper, form.lower, form.upper]
+        parts += [] if form.cones is None else [form.cones.entries(x), form.cones.sizes]
+        parts += [] if form.integer is None else [form.integer]
         finite = [np.nan_to_num(np.ravel(part) * 1.0, posinf=0.37, neginf=-0.37) for part in parts]
     sums = [[float(part @ rng.uniform(size=len(part))), float(np.abs(part).sum())] for part in finite]
     return [type(problem).__name__, form.size, form.row_count, matrix_free(form.matrix), sums]

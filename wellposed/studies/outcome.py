@@ -51,6 +51,11 @@ class Study(StudyRecord):
             if np.isfinite(row["median"]):
                 said += f": median error {row['median']:.2g} at noise {sizes[lowest]:.2g}"
             lines.append(said + (f", order {row['order']:.2f}." if row["verdict"] == "converges" else "."))
+            if "decisions_changed" in rows and rows["decisions_changed"].notna().any():
+                shares = (
+                    f"{share:.0%} at {size:.2g}" for share, size in zip(rows["decisions_changed"], sizes) if share >= 0
+                )
+                lines[-1] += f" Its integer decisions change in {', '.join(shares)}."
         good = self._summary.groupby(keys, dropna=False)["verdict"].first().isin(["converges", "stable"])
         measured = "the objective" if about["kind"] == "objective" else "x"
         missing = about["runs"] - len(self._records)

@@ -97,6 +97,9 @@ class Plan:
         }
         if result.objective is not None and case.objective is not None:
             record["objective_error"] = abs(result.objective - case.objective) / (1 + abs(case.objective))
+        if (whole := case.problem.form.integer) is not None and result.x is not None and result.status.answered:
+            changed = (np.round(result.x) != np.round(case.problem.truth)) & whole[: len(result.x)]
+            record["integers_changed"] = int(changed.sum())
         if result.x is not None and task.draw < min(KEPT_DRAWS, KEPT_NUMBERS // len(result.x)):
             record["x"] = result.x
         if task.draw == 0 and len(result._curve.get("parameter", ())) > 1:

@@ -32,6 +32,7 @@ class StudyRecord:
     @cached_property
     def table(self) -> pd.DataFrame:
         columns = ["solver", *self._swept.values(), "level", "draw", *COLUMNS]
+        columns += ["integers_changed"] * any("integers_changed" in record for record in self._records)
         return frame_of([record | self._coordinates(record) for record in self._records], columns)
 
     def summary(self) -> pd.DataFrame:

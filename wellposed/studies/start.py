@@ -12,6 +12,7 @@ from modeling.core import inputs
 from modeling.core.noise import Noise
 from modeling.errors import InputError
 from modeling.problems.base import Problem
+from wellposed.completing import completed
 from wellposed.files.records import plain
 from wellposed.files.text import Location
 from wellposed.results.page import picard_data
@@ -109,7 +110,7 @@ def _cases(
                 begun = list(recorded(out).get("solvers", [{}])[0])
                 defaults = defaults[: len(begun)] if begun == list(named(defaults))[: len(begun) or None] else defaults
             chosen, first_sizes = named(defaults if solvers is None else solvers), sizes
-        objective = problem.form.stated_value(problem.truth)
+        objective = problem.form.stated_value(completed(problem.form, problem.truth))
         cases.append(
             Case(point, problem, sweep.solvers(point, chosen), noises, objective, band if noises == [own] else None)
         )

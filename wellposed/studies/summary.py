@@ -43,6 +43,8 @@ def summarize(table: pd.DataFrame, keys: list[str], kind: str, sizes: dict[float
                 "no_answer": 1 - answered.mean(),
                 "far_off": (answered & (errors > FAR_OFF[kind](sizes[level]))).mean(),
             }
+            if "integers_changed" in at:
+                row["decisions_changed"] = (at["integers_changed"].dropna() > 0).mean()
             own.append(row | {"seconds": at["seconds"].median()})
         order = _order(samples)
         verdict = "unsupported" if (runs["status"] == "unsupported").all() else _verdict(own, order, kind, sizes)

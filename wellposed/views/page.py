@@ -26,7 +26,7 @@ def templates() -> Environment:
 def shown(value: Any, column: str = "") -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return "–"
-    if isinstance(value, float) and column in ("no_answer", "far_off"):
+    if isinstance(value, float) and column in ("no_answer", "far_off", "decisions_changed"):
         return f"{value:.0%}"
     return f"{value:.{9 if column in ('objective', 'iterations') else 3}g}" if isinstance(value, float) else str(value)
 

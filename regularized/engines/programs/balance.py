@@ -6,9 +6,10 @@ The regularizations start at the noise's size and move by decades. They first fa
 the noise's effect, and a pattern search on E follows. Each trial starts warm, and is solved only as closely as E needs.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -47,6 +48,7 @@ FINAL_TOLERANCE, FINAL_SHARE = 1e-8, 1e-4
 """The chosen trial is solved to the first, and to the second as a share of E."""
 MOST_RELIEF = 1e-2
 """Reweighting keeps at least this share of a regularization, since a row that vanishes has no noise at all."""
+T = TypeVar("T")
 
 
 class Decades(NamedTuple):
@@ -60,9 +62,9 @@ BOTH = Decades(1, 1)
 
 
 @dataclass(frozen=True)
-class Trial:
+class Trial(Generic[T]):
     place: Decades
-    iterate: Iterate
+    iterate: T
     effects: Effects
     converged: bool
     outweighs_a_cost: bool
@@ -83,17 +85,22 @@ class Trial:
         return self.converged and not any(self.too_strong)
 
 
-class Search:
-    """`tied` moves both regularizations as one parameter."""
+class Balancing(ABC, Generic[T]):
+    """The search over decades. A subclass solves each trial. `tied` moves both regularizations as one parameter."""
 
-    def __init__(self, form: Form, budget: Budget, tied: bool) -> None:
-        self.form, self.budget, self.tied, self.scaled = form, budget, tied, Scaled(form)
+    first: Trial[T]
+
+    def __init__(self, form: Form, budget: Budget, scaled: Scaled, tied: bool) -> None:
+        self.form, self.budget, self.tied, self.scaled = form, budget, tied, scaled
         self.noise = scaled_noise(self.scaled)
-        self._trials: dict[Decades, Trial] = {}
+        self.reached = 0.0
+        """The largest scaled entry of the last trial's x."""
+        self._trials: dict[Decades, Trial[T]] = {}
         self._history: list[dict[str, float]] = []
         self._steps = 0
-        self.path = start_path(self.scaled, *self._regularizations(origin := Decades(0, 0)))
-        self.first = self._trial(origin, self._converge(COLD_STEPS))
+
+    @abstractmethod
+    def _solve(self, origin: Trial[T], place: Decades) -> Trial[T]: ...
 
     @property
     def best(self) -> Trial:
@@ -135,8 +142,47 @@ class Search:
 
     def _neighbour(self, origin: Trial, move: Decades) -> Trial:
         place = Decades(origin.place.dual + move.dual, origin.place.primal + move.primal)
-        if place in self._trials:
-            return self._trials[place]
+        return self._trials[place] if place in self._trials else self._solve(origin, place)
+
+    def _record(self, trial: Trial[T], x: Array, y: Array) -> Trial[T]:
+        """ "tau" is Feedback's name for the dual regularization, Sumin's 2 alpha."""
+        self._trials[trial.place], (dual, primal) = trial, self._sizes(trial.place)
+        row = {"iteration": self._steps, "tau": dual, "rho": primal / 2, "objective": self.form.stated_value(x)}
+        self._history.append(row | traced(x) | {"uncertainty": trial.estimate * self.scaled.cost})
+        if self.budget.callback is not None:
+            self.budget.callback(State(x, y, self._history[-1]))
+        return trial
+
+    def _solution(self, best: Trial[T], x: Array, y: Array, estimate: float) -> Solution:
+        """With this estimate of its error, in scaled units."""
+        dual, primal = self._sizes(best.place)
+        # The biases are first-order figures. A milder trial that lies beyond its own estimate shows them too low.
+        history = {name: np.array([row[name] for row in self._history]) for name in self._history[0]}
+        unexplained = np.abs(history["objective"] - self.form.stated_value(x)) - 2 * history["uncertainty"]
+        milder = (history["tau"] <= dual) & (history["rho"] <= primal / 2)
+        order = np.argsort(history["tau"], kind="stable")
+        return Solution(
+            x,
+            multipliers=y,
+            regularized=True,
+            parameter=dual,
+            uncertainty=max(estimate * self.scaled.cost, float(np.nanmax(unexplained[milder], initial=0.0))),
+            iterations=self._steps,
+            history=history,
+            rule="balance",
+            curve={"parameter": history["tau"][order], "criterion": history["uncertainty"][order]},
+        )
+
+
+class Search(Balancing[Iterate]):
+    """Along the central path."""
+
+    def __init__(self, form: Form, budget: Budget, tied: bool) -> None:
+        super().__init__(form, budget, Scaled(form), tied)
+        self.path = start_path(self.scaled, *self._regularizations(origin := Decades(0, 0)))
+        self.first = self._trial(origin, self._converge(COLD_STEPS))
+
+    def _solve(self, origin: Trial[Iterate], place: Decades) -> Trial[Iterate]:
         self.path.regularize(*self._regularizations(place))
         self.path.go_to(origin.iterate)
         converged = self._converge(WARM_STEPS)
@@ -151,45 +197,23 @@ class Search:
         self.budget.check()
         return found.status.answered
 
-    def _trial(self, place: Decades, converged: bool) -> Trial:
-        """Records the path's present iterate. "tau" is Feedback's name for the dual regularization, Sumin's 2 alpha."""
-        path = self.path
-        trial = self._trials[place] = Trial(place, path.iterate, effects(path), converged, outweighs_a_cost(path))
-        (x, y), (dual, primal) = path.answer(), self._sizes(place)
-        row = {"iteration": self._steps, "tau": dual, "rho": primal / 2, "objective": self.form.stated_value(x)}
-        self._history.append(row | traced(x) | {"uncertainty": trial.estimate * self.scaled.cost})
-        if self.budget.callback is not None:
-            self.budget.callback(State(x, y, self._history[-1]))
-        return trial
+    def _trial(self, place: Decades, converged: bool) -> Trial[Iterate]:
+        path, self.reached = self.path, peak(self.path.x)
+        return self._record(
+            Trial(place, path.iterate, effects(path), converged, outweighs_a_cost(path)), *path.answer()
+        )
 
     def solution(self, best: Trial, noise_multiple: float) -> Solution:
         """The chosen trial, solved closely. Its uncertainty is E with the biases doubled."""
-        path, (dual, primal) = self.path, self._sizes(best.place)
+        path = self.path
         path.regularize(*self._regularizations(best.place))
         path.go_to(best.iterate)
         tolerance = min(FINAL_TOLERANCE, FINAL_SHARE * best.estimate)
         final = follow_central_path(path, Budget(self.budget.deadline), tolerance=tolerance)
         if not final.status.answered:
             path.go_to(best.iterate)
-        (x, y), (noise, *biases) = path.answer(), effects(path)
-        estimate = (noise_multiple * noise + 2 * sum(biases) + path.errors().gap) * self.scaled.cost
-
-        # The biases are first-order figures. A milder trial that lies beyond its own estimate shows them too low.
-        history = {name: np.array([row[name] for row in self._history]) for name in self._history[0]}
-        unexplained = np.abs(history["objective"] - self.form.stated_value(x)) - 2 * history["uncertainty"]
-        milder = (history["tau"] <= dual) & (history["rho"] <= primal / 2)
-        order = np.argsort(history["tau"], kind="stable")
-        return Solution(
-            x,
-            multipliers=y,
-            regularized=True,
-            parameter=dual,
-            uncertainty=max(estimate, float(np.nanmax(unexplained[milder], initial=0.0))),
-            iterations=self._steps + (final.iterations or 0),
-            history=history,
-            rule="balance",
-            curve={"parameter": history["tau"][order], "criterion": history["uncertainty"][order]},
-        )
+        (noise, *biases), self._steps = effects(path), self._steps + (final.iterations or 0)
+        return self._solution(best, *path.answer(), noise_multiple * noise + 2 * sum(biases) + path.errors().gap)
 
     def reweighted(self, best: Trial, found: Solution) -> Solution:
         """`found` solved again, more closely, with less regularization in each row and column that it moves by more
@@ -197,15 +221,15 @@ class Search:
         path, scaled, (x, y) = self.path, self.scaled, self.path.answer()
         point = Point(self.form, x, Tolerances.of(self.form))
         of_columns = column_noise(point, y)[scaled.free] * scaled.columns / scaled.cost
-        primal = path.primal_regularization * _relief(of_columns, path.proximal_force)
-        path.regularize(primal, path.dual_regularization * _relief(point.noise * scaled.rows, path.row_shift))
+        primal = path.primal_regularization * relief(of_columns, path.proximal_force)
+        path.regularize(primal, path.dual_regularization * relief(point.noise * scaled.rows, path.row_shift))
         path.go_to(best.iterate)
         follow_central_path(path, Budget(self.budget.deadline), tolerance=STRICT)
         x, y = path.answer()
         return found.replace(x=x, multipliers=y)
 
 
-def _relief(noise: Array, moved: Array) -> Array:
+def relief(noise: Array, moved: Array) -> Array:
     return np.clip(np.nan_to_num(noise / np.abs(moved), nan=1), MOST_RELIEF, 1)
 
 

@@ -38,7 +38,11 @@ def on_consistent_rows(form: Form, budget: Budget, method: Method) -> Solution:
 def corrected(form: Form, least: Solution, budget: Budget, method: Method, face_first: bool = False) -> Solution:
     """`least` is a point of least violation. `face_first` suits a method that slows, rather than fails, where the
     rows leave no interior."""
-    found = _best_point(form, least, budget, _attempts(form, least, budget, method, face_first))
+    return reported(form, least, _best_point(form, least, budget, _attempts(form, least, budget, method, face_first)))
+
+
+def reported(form: Form, least: Solution, found: Solution) -> Solution:
+    """What was found under the correction, with the status and the message that it has for the rows as stated."""
     cause = "The rows conflict" + ("" if form.exact else " by more than the noise")
     if found.status is Status.UNBOUNDED:
         message = f"{cause}. This point needs their least correction, under which no point is best. {found.message}"

@@ -36,7 +36,7 @@ class Effects(NamedTuple):
 
 def scaled_noise(scaled: Scaled) -> ScaledNoise:
     """Entrywise noise is even in the scaled units. Noise bounded in norm is even in the user's."""
-    form, own = scaled.form, scaled.form.reduced
+    form, own = scaled.form, scaled.form.reduced.own_part
     even = np.ones(len(scaled.free)), np.ones(form.row_count)
     if form.noise is not None and form.noise.level:
         return ScaledNoise(min(form.noise.level, MOST_LEVEL), *even)

@@ -18,11 +18,11 @@ from regularized.engines.interior_point.stopping import TOLERANCE, follow_centra
 from regularized.engines.programs.certified import STRICT, certified, polish
 from regularized.engines.programs.corrected import on_consistent_rows
 from regularized.engines.programs.diagnosis import least_correction
-from regularized.engines.programs.rays import unbounded
+from regularized.engines.programs.rays import MISSING, unbounded
 from regularized.engines.programs.second_opinions import by_clarabel, by_simplex
 
 OPTIMAL = "The optimum of the data as stated."
-RAN_OFF = "The objective still improves as x passes every bound. A bound or a row is missing."
+RAN_OFF = f"The objective still improves as x passes every bound. {MISSING}"
 FAR, STILL_FEASIBLE = 1e8, 1e-6
 """A curved program has run off if its scaled x is beyond the first, and its rows hold to the second."""
 CANCELLATION = 100.0

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
 from modeling.certificates.tolerances import COSTS
 from modeling.core.form import Form
-from modeling.core.operators import peak
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.programs.balance import MAX_DECADES, Search, Trial
+from regularized.engines.programs.balance import MAX_DECADES, Balancing, Search, Trial
 from regularized.engines.programs.corrected import Method, corrected
 from regularized.engines.programs.diagnosis import least_correction
 from regularized.engines.programs.rays import unbounded
@@ -29,6 +29,13 @@ UNDETERMINED, UNDETERMINED_TERMS = 3.0, 0.1
 """An uncertainty above these multiples of the objective, and of its terms, says nothing about the optimum."""
 AFTER_CORRECTION = 3.0
 """The noise moves the correction too, so its effect counts this many times."""
+
+
+class Doubts(Protocol):
+    @property
+    def conflict(self) -> Solution | None: ...
+    @property
+    def ray(self) -> Solution | None: ...
 
 
 class Suspicions:
@@ -62,7 +69,7 @@ def solve_noisy(
     """`tied` moves both regularizations as one parameter. Without `refine` they stop once they are in balance."""
     again = None if already_corrected else partial(solve_noisy, refine=refine, tied=tied, already_corrected=True)
     search, suspicions = Search(form, budget, tied), Suspicions(form, budget, again)
-    trial = _descend(search, suspicions)
+    trial = descend(search, suspicions)
     if isinstance(trial, Solution):
         return trial
     if not trial.balanced:
@@ -114,7 +121,7 @@ def _to_repair(search: Search, found: Solution, trusted: Trial | None) -> Iterat
         yield search.reweighted(trusted, found)
 
 
-def _descend(search: Search, suspicions: Suspicions) -> Trial | Solution:
+def descend(search: Balancing, suspicions: Doubts) -> Trial | Solution:
     """Lower the regularizations until they are in balance. A conflict or a ray ends that with the final answer."""
     trial = search.first
     for _ in range(MAX_DECADES):
@@ -130,7 +137,7 @@ def _descend(search: Search, suspicions: Suspicions) -> Trial | Solution:
             return suspicions.ray
         if not (trial.converged or before.converged):
             break
-    doubtful = not trial.balanced or peak(search.path.x) > FAR_OUT
+    doubtful = not trial.balanced or search.reached > FAR_OUT
     may_hide_a_ray = not search.form.linear or search.noise.level < TINY_NOISE
     if doubtful and suspicions.conflict:
         return suspicions.conflict

@@ -17,6 +17,7 @@ from regularized.engines.programs.second_opinions import by_simplex
 
 PROJECTED = 0.01
 """The projection d of -c on a cone has -c'd = d'd. One that misses by more than this share is not trusted."""
+MISSING = "A bound or a row is missing: variables are free unless bounded. `explain` names the bounds that would do."
 
 
 def unbounded(form: Form, budget: Budget) -> Solution | None:
@@ -38,7 +39,7 @@ def unbounded(form: Form, budget: Budget) -> Solution | None:
 
 
 def along(details: dict[str, Array]) -> Solution:
-    message = "The objective improves without end along the direction `ray`. A bound or a row is missing."
+    message = f"The objective improves without end along the direction `ray`. {MISSING}"
     return Solution(None, Status.UNBOUNDED, message=message, details=details)
 
 

@@ -134,7 +134,7 @@ def _widened_optima(form: Form, found: Solution, budget: Budget) -> Iterator[Sol
     point = Point(form, x, Tolerances.proof())
     rise = RISE * column_noise(point, y)
     for _ in range(ROUNDS):
-        best = _optimum(_dearer(_widened(point), rise), budget)
+        best = _optimum(_dearer(widened_by_its_noise(point), rise), budget)
         if not best.status.answered or best.x is None or best.multipliers is None:
             return
         y = best.multipliers.reshape(-1, max(form.row_count, 1)).sum(axis=0)[: form.row_count]
@@ -144,11 +144,13 @@ def _widened_optima(form: Form, found: Solution, budget: Budget) -> Iterator[Sol
         rise = np.where(rise <= NOISE_MULTIPLE * noise, rise, noise * (noise > NEAR * rise))
 
 
-def _widened(point: Point) -> Form:
+def widened_by_its_noise(point: Point) -> Form:
     """Under entrywise noise this is Oettli and Prager's set, in which each side of a row is a row of its own."""
     form = point.form
     if form.errors.entries is None:
         return form.widened(WIDENING * point.even_noise).as_exact()
+    if form.curved:
+        return form.widened(point.noise).as_exact()
     signs, soft, none = 1.0 * (form.lower >= 0) - (form.upper <= 0), ~form.hard, np.full(form.row_count, np.inf)
     give, matrix = scaled(sp.csr_array(form.errors.entries), 1.0 * soft, signs), sp.csr_array(form.matrix)
     room = form.errors.entries @ np.abs(point.x * (signs == 0))

@@ -1,0 +1,1 @@
+"""Programs with cones, whose regularized problems go to Clarabel."""

@@ -1,0 +1,142 @@
+"""A program with integers: a backend chooses those, and the stable method solves the continuous rest."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from modeling.certificates.integers import gap_check, least_violation, rounded, with_integers_held
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import POINT, Tolerances
+from modeling.core.branching import Searched, search_integers
+from modeling.core.form import Form
+from modeling.core.operators import Array
+from modeling.protocol.evidence import Bound
+from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.programs.corrected import ROOM, Method
+from regularized.engines.programs.rays import MISSING
+from regularized.engines.programs.row_by_row import widened_by_its_noise
+
+SEARCHING = 0.9
+"""The share of the time left that a search may take. The rest finishes its best point."""
+MOST_BRANCHES = 200
+"""On integers that a backend left just off whole numbers."""
+TIME_UP = "The time was up before the search over the integers ended. Raise `time_limit`."
+
+
+class Node(NamedTuple):
+    lower: Array
+    upper: Array
+    bound: float = -np.inf
+    closely: bool = False
+
+
+def solve_with_integers(form: Form, budget: Budget, rest: Method) -> Solution:
+    found = _best(form, _loosened(form, budget, rest), budget, rest, Status.SOLVED)
+    if found.status is not Status.INFEASIBLE:
+        return found
+    least = Searched("infeasible", None, np.inf, "") if form.hard.all() else least_violation(form, _soon(budget))
+    if least.said == "infeasible":
+        message = (
+            "The hard rows and the bounds leave the integers no value. Take a row out of `hard`, or widen a bound."
+        )
+        return found.replace(message=message).with_evidence(witness=None)
+    if least.x is None:
+        return _without_an_answer(least)
+    nearest = rest(with_integers_held(form, least.x), budget)
+    if least.said != "optimal" or nearest.x is None:
+        return _without_an_answer(least).replace(x=nearest.x)
+    if nearest.status is not Status.CORRECTED:
+        return nearest
+    shifted = form.corrected_for(nearest.x).widened(ROOM**2 * np.abs(form.violations(nearest.x)))
+    best = _best(form, shifted.as_exact(), budget, rest, Status.CORRECTED, nearest)
+    return best.with_evidence(least_violation=Bound(least.bound, least.backend))
+
+
+def _soon(budget: Budget) -> float:
+    return time.perf_counter() + SEARCHING * budget.remaining
+
+
+def _loosened(form: Form, budget: Budget, rest: Method) -> Form:
+    """Each row by its noise. That needs a point, unless it is entrywise and each variable keeps its sign."""
+    if form.exact:
+        return form
+    signed = form.errors.entries is not None and not form.curved and ((form.lower >= 0) | (form.upper <= 0)).all()
+    x = None if signed else rest(form.relaxed(), budget).x
+    x = (
+        form.clip(np.zeros(form.size))
+        if x is None
+        else x + np.sign(x) * form.integer * ~((form.lower >= 0) | (form.upper <= 0))
+    )
+    return widened_by_its_noise(Point(form, x, Tolerances.proof()))
+
+
+def _best(
+    form: Form, rows: Form, budget: Budget, rest: Method, wanted: Status, best: Solution | None = None
+) -> Solution:
+    """The integers are chosen on `rows`. Where the backend's bound needs an integer that is just off a whole number,
+    as a big M allows, the search is made again more closely, and then on each side of that number."""
+    nodes, last, found = [Node(rows.lower, rows.upper)], None, None
+    bounds: list[float] = []
+    while nodes and len(bounds) < MOST_BRANCHES:
+        node = nodes.pop()
+        found = search_integers(rows.replace(lower=node.lower, upper=node.upper), _soon(budget), node.closely)
+        if found.said == "unbounded" and found.x is not None:
+            return _unbounded(found.x, best if wanted is Status.CORRECTED else None)
+        if found.x is not None:
+            last = rest(with_integers_held(form, found.x), budget)
+            best = min(
+                filter(None, (best, last if last.status is wanted else None)),
+                key=lambda one: _value(form, one),
+                default=None,
+            )
+        if found.said not in ("optimal", "infeasible"):
+            return _without_an_answer(found, best)
+        closed = found.x is None or (best is not None and _closes(form, best, found.bound))
+        further = [] if closed or found.x is None else _branches(form, node._replace(bound=found.bound), found.x)
+        nodes += further
+        bounds.append(np.inf if further else found.bound)
+    assert found is not None
+    bound = Bound(min([*bounds, *(node.bound for node in nodes)]), found.backend)
+    if best is not None:
+        return best.with_evidence(bound=bound)
+    if bound.value == np.inf or last is None or last.status in (Status.CORRECTED, Status.INFEASIBLE):
+        return Solution(None, Status.INFEASIBLE).with_evidence(bound=bound)
+    return last.with_evidence(bound=bound)
+
+
+def _value(form: Form, found: Solution) -> float:
+    return np.inf if found.x is None else form.objective.value(found.x)
+
+
+def _closes(form: Form, best: Solution, bound: float) -> bool:
+    assert best.x is not None
+    return gap_check(form, best.x, best.multipliers, bound, POINT).passed
+
+
+def _branches(form: Form, node: Node, x: Array) -> list[Node]:
+    if not node.closely:
+        return [node._replace(closely=True)]
+    whole = rounded(form, x)
+    leaks = np.abs(x - whole) * (1 + np.ones(form.matrix.shape[0]) @ abs(form.matrix)) * (node.lower < node.upper)
+    if not leaks.any():
+        return []
+    at = np.arange(form.size) == np.argmax(leaks)
+    sides = (node.lower, whole - 1), (whole + 1, node.upper), (whole, whole)
+    boxes = (
+        Node(np.where(at, low, node.lower), np.where(at, high, node.upper), node.bound, True) for low, high in sides
+    )
+    return [box for box in boxes if (box.lower <= box.upper).all()]
+
+
+def _unbounded(start: Array, corrected: Solution | None) -> Solution:
+    message = "The rows conflict, and under their least correction no point is best. " * (corrected is not None)
+    found = Solution(None if corrected is None else corrected.x, Status.UNBOUNDED, message=f"{message}{MISSING}")
+    return found.with_evidence(witness=start)
+
+
+def _without_an_answer(found: Searched, best: Solution | None = None) -> Solution:
+    x = None if best is None else best.x
+    if found.said != "timelimit":
+        return Solution(x, Status.INACCURATE, message=f"{found.backend} ended its search with: {found.said}.")
+    return Solution(x, Status.LIMIT, message=TIME_UP + " This is the best point so far." * (best is not None))
