@@ -37,7 +37,7 @@ def test_the_page_s_code_runs_and_its_links_lead_somewhere(page):
             # A make target would start this suite again or install; .ci/run runs those for real.
             command = ["make", "-n", "-C", ROOT, *words[1:]] if words[0] == "make" else [sys.executable, "-m", *words]
             subprocess.run(command, check=True, env={**os.environ, "MAKEFLAGS": ""})
-    for link in re.findall(r"\]\(([^)#]+)\)", text):
+    for link in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (page.parent / link).exists(), link
 
 
