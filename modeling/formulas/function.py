@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from modeling.core.functions import Function, Quadratic, semidefinite
-from modeling.core.operators import Array, Matrix
+from modeling.core.operators import Array, Matrix, compact
 from modeling.formulas.derivatives import jet
 from modeling.formulas.tree import Tree, degree, evaluate, leaves_and_names
 
@@ -76,7 +76,13 @@ def lower_tree(tree: Tree, lower: Array, upper: Array) -> Function:
     origin = np.zeros(len(lower))
     with np.errstate(all="ignore"):
         c, constant = formula.gradient(origin), formula.value(origin)
-        P = formula.hessian(origin) if order == 2 else None
+        P = compact(formula.hessian(origin)) if order == 2 else None
     if P is None or not P.count_nonzero():
         return Quadratic(c, constant=constant)
-    return Quadratic(c, P, constant, convex=semidefinite(P))
+    return Quadratic(c, P, constant, convex=_is_convex(P))
+
+
+def _is_convex(P: Matrix) -> bool:
+    """On the variables that occur, since a row of a large model has few."""
+    used = np.unique(P.indices)
+    return bool(P.diagonal().any()) and semidefinite(P[used][:, used])

@@ -6,6 +6,7 @@ from typing import Any
 
 from modeling.core import inputs
 from modeling.core.form import Form
+from modeling.formulas.batch import batched
 from modeling.protocol.optimality import active_rows
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require_smooth, with_entries
 from regularized.engines.equations.fit import with_estimated_noise
@@ -47,7 +48,7 @@ class Feedback:
             form = form.replace(start=inputs.point("start", self.start, form.size))
         if self.tau is None:
             form = with_estimated_noise(form, budget)
-        found = with_entries(form, lambda explicit: self._explicit(explicit, budget))
+        found = with_entries(form, lambda explicit: self._explicit(batched(explicit), budget))
         if found.x is None or found.multipliers is None:
             return found
         active = active_rows(form, found.x, found.multipliers)
