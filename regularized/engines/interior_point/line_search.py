@@ -2,7 +2,8 @@
 
 mu falls by Fiacco and McCormick's schedule. The inertia correction, the second-order correction and the safeguard on
 the bounds' multipliers follow Waechter and Biegler. The merit function is the barrier function, with both
-regularizations, plus a penalty times the norm of the primal residual.
+regularizations, plus a penalty times the norm of the primal residual. Where the steps jam before the rows are met,
+the path begins again, once, from the point that `restoration` finds.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from modeling.core.operators import Array, norm, peak
 from regularized.engines.interior_point.central_path import FRACTION_TO_BOUNDARY, CentralPath, Iterate
 from regularized.engines.interior_point.newton_system import ACCURATE, NewtonSystem
+from regularized.engines.interior_point.restoration import restored
 
 FIRST_MU, FIRST_MU_FROM_A_START = 0.1, 1e-3
 """A small mu keeps the iterates near a start that the user chose."""
@@ -39,12 +41,18 @@ FIRST_CONVEXIFICATION, LEAST_CONVEXIFICATION, CONVEXIFICATIONS = 1e-6, 1e-16, 60
 """What is added to the Hessian's diagonal at first, and at least. It then grows fourfold, this many times at most."""
 TIGHT_FORCING = 1e-6
 """The step must be a direction of descent, so it is solved more closely than on an LP."""
+JAMMED_MULTIPLIER, JAMMED_RESIDUAL = 1e3, 1.0
+"""Scaled multipliers are near 1, and IPOPT distrusts any above the first. If they still leave a dual residual
+as large as a scaled gradient, the steps are jammed between the rows' tangents and the bounds."""
 
 
 class LineSearchPath(CentralPath):
     def _starting_point(self) -> Iterate:
+        self._may_restore = bool(self.scaled.form.curved) and not self.scaled.form.convex
+        return self._centred_at(self.scaled.coordinates(self.scaled.anchor))
+
+    def _centred_at(self, x: Array) -> Iterate:
         scaled = self.scaled
-        x = scaled.coordinates(scaled.anchor)
         rows = scaled.values(x)[1]
         push = np.minimum((scaled.row_upper - scaled.row_lower) / 2, SLACK_PUSH * np.maximum(1, np.abs(rows)))
         v = np.append(x, np.clip(rows, scaled.row_lower + push, scaled.row_upper - push))
@@ -89,6 +97,9 @@ class LineSearchPath(CentralPath):
         return mu
 
     def advance(self, least_mu: float = 0.0) -> None:
+        jammed = peak(self.iterate.y) > JAMMED_MULTIPLIER and self.errors().dual > JAMMED_RESIDUAL
+        if jammed and self._may_restore and not self.regularized:
+            self._restore()
         mu = self._next_mu(least_mu)
         step, convexified = self._descent_step(mu)
         start, (length, dual_length) = self.iterate, self._step_lengths(step, FRACTION_TO_BOUNDARY)
@@ -117,6 +128,14 @@ class LineSearchPath(CentralPath):
                 return self._try_multipliers(mu, start.y + dual_length * step.y)
             length /= 2
         return self.go_to(start)
+
+    def _restore(self) -> None:
+        """From the start rather than from here: a jammed point is already deep in the wrong corner."""
+        self._may_restore = False
+        start = self.scaled.coordinates(self.scaled.anchor)
+        x = restored(self.scaled, start)
+        if x is not None and (x != start).any():
+            self.go_to(self._centred_at(x))
 
     def _second_order_correction(self, trial: Iterate, unpredicted: Array) -> Iterate:
         """Fletcher's: undo what the rows' curvature added to their residual, unless that comes too near a bound."""

@@ -19,6 +19,8 @@ STEPS, HALVINGS = 200, 20
 """Safeguards. Where the rows can be met nearby, a few dozen steps do it."""
 SETTLED, TIGHTENING = 0.1, 4.0
 """Once no variable moves by the first share of its size, the penalty grows by the second factor."""
+GREATEST_PENALTY = 1e20
+"""By then the distance is lost in the merit's rounding, and the rows conflict."""
 
 
 def restored(scaled: Scaled, start: Array) -> Array | None:
@@ -65,6 +67,6 @@ def restored(scaled: Scaled, start: Array) -> Array | None:
             step /= 2
         if peak(step) < SETTLED:
             penalty *= TIGHTENING
-        if penalty > RESTORED**-2:  # Rows that can be met are met to about 1 / penalty.
+        if penalty > GREATEST_PENALTY:
             break
     return None

@@ -4,8 +4,10 @@ import numpy as np
 
 from modeling.certificates.curvature import classify
 from modeling.core.form import Form
+from modeling.core.operators import peak
 from modeling.formulas.function import random_point
 from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.programs.certified import certified
 from regularized.engines.programs.corrected import Method
 
 FEW_VARIABLES = 30
@@ -16,6 +18,8 @@ PUSHES, PUSH = 3, 0.1
 """How often, and by what share of each variable's size, a point is pushed off a saddle."""
 RANKS = {Status.UNBOUNDED: 0, Status.SOLVED: 1, Status.CORRECTED: 2}
 """Which outcome to report where no start gives a minimum."""
+LAST_DIGITS = 1e-9
+"""The path's tolerance. A variable below this share of the largest may be a zero that the steps only approach."""
 
 
 def local_minimum(form: Form, budget: Budget, method: Method) -> Solution:
@@ -51,4 +55,14 @@ def _descend(form: Form, budget: Budget, method: Method) -> Solution:
         if direction is None:
             break
         found = method(form.replace(start=form.clip(found.x + PUSH * direction)), budget)
-    return found
+    return _with_zeros(form, found, budget)
+
+
+def _with_zeros(form: Form, found: Solution, budget: Budget) -> Solution:
+    """A variable that enters only as a square has no terms at its optimum, so its reduced cost passes only at 0."""
+    if found.status is not Status.SOLVED or found.x is None or not form.curved:
+        return found
+    rounded = form.clip(np.where(np.abs(found.x) < LAST_DIGITS * max(peak(found.x), 1.0), 0.0, found.x))
+    if (rounded == found.x).all() or certified(form, found, budget) is not None:
+        return found
+    return certified(form, found.replace(x=rounded), budget) or found
