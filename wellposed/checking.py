@@ -40,7 +40,8 @@ def check(problem: Problem, x: Any, multipliers: Any = None) -> Result:
             raise InputError("The rows are a LinearOperator, so multipliers cannot be looked for. Give `multipliers`.")
         y = _multipliers(problem, x.multipliers)
     if form.own is not None:
-        point, y = completed(form, point), None
+        whole = x._whole if isinstance(x, Result) and x.problem is problem else None
+        point, y = completed(form, point) if whole is None else whole[0], None
     with np.errstate(all="ignore"):
         claim, verdict = (_of_an_equation if form.fit else _of_a_program)(
             form, Solution(point, multipliers=y, evidence=Evidence())

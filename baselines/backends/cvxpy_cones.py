@@ -13,8 +13,10 @@ from modeling.core.operators import Array
 def cone_constraints(cones: Cones, x: Any) -> list[Any]:
     import cvxpy as cp
 
+    matrix, offset = cones.unrotating @ cones.matrix, cones.unrotating @ cones.offset
+
     def entries(at: Array | slice) -> Any:
-        return cones.offset[at] - cones.matrix[at] @ x
+        return offset[at] - matrix[at] @ x
 
     found, start = [], 0
     for size, run in groupby(cones.second_order):
@@ -32,7 +34,7 @@ def cone_constraints(cones: Cones, x: Any) -> list[Any]:
     return found + ([cp.PowCone3D(*map(entries, power), np.array(cones.powers))] if power.size else [])
 
 
-def cone_multipliers(constraints: list[Any]) -> Array:
+def cone_multipliers(cones: Cones, constraints: list[Any]) -> Array:
     import cvxpy as cp
 
     parts = []
@@ -42,4 +44,4 @@ def cone_multipliers(constraints: list[Any]) -> Array:
             parts.append(np.atleast_2d(one.dual_value)[rows, columns] * np.where(rows == columns, 1.0, 2**0.5))
         else:
             parts.append(np.hstack([np.reshape(part, (one.num_cones(), -1)) for part in one.dual_value]).ravel())
-    return np.concatenate(parts)
+    return np.concatenate(parts) @ cones.unrotating

@@ -113,11 +113,11 @@ class Cvxpy:
             status,
             y,
             reported(self.solver, status, said),
-            iterations=None if steps is None else int(steps),
+            iterations=None if steps is None or steps < 0 else int(steps),
             backend_status=said,
         )
-        if y is not None and cones and all(one.dual_variables[0].value is not None for one in cones):
-            return found.with_evidence(cone_multipliers=cone_multipliers(cones))
+        if y is not None and form.cones is not None and all(one.dual_variables[0].value is not None for one in cones):
+            return found.with_evidence(cone_multipliers=cone_multipliers(form.cones, cones))
         return on_its_word(form, found, self.solver)
 
 

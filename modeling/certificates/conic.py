@@ -28,7 +28,7 @@ OF_THE_GAP = 0.1
 OF_THE_CONFLICT = 1e-5
 """A Farkas column passes if a move over its variable's reach recovers less than this share of the conflict."""
 HELD = 1e-6
-RESCALED = 1e-2, 1.0
+RESCALED = 1e-2, 1e-2, 1.0, 1e-2, 1e-4
 """Shares of the reach that are tried as the least unit of a variable."""
 
 
@@ -36,7 +36,7 @@ def verify(form: Form, solution: Solution, deadline: float) -> Verdict:
     x, y, evidence = solution.x, solution.multipliers, solution.evidence
     tolerances = Tolerances.of(form, evidence.tolerance)
     if solution.status is Status.INFEASIBLE:
-        return replace(infeasible(form.as_exact(), evidence, deadline), x=x)
+        return replace(infeasible(form, deadline), x=x)
     if solution.status is Status.UNBOUNDED:
         return unbounded(form, solution, tolerances, deadline)
     if x is None or not solution.status.answered:
@@ -55,13 +55,13 @@ def verify(form: Form, solution: Solution, deadline: float) -> Verdict:
     return replace(best, checks=tuple({one.check: one for one in (*best.checks, *least.checks)}.values()))
 
 
-def attempts(form: Form, deadline: float, near: Array | None = None) -> Iterator[Conic]:
-    """Clarabel's answers: in the units of the point `near` or as written, and then in those of its own point."""
-    found = by_clarabel(form, deadline, None if near is None else at(form, near).scaling(RESCALED[0]))
+def attempts(form: Form, deadline: float) -> Iterator[Conic]:
+    """Clarabel's answers: as written, and then in those of its own point."""
+    found = by_clarabel(form, deadline)
     yield found
-    for share in (RESCALED[0], *RESCALED):
+    for share in RESCALED:
         x = found.x if found.has_a_point else form.clip(np.zeros(form.size))
-        yield (found := by_clarabel(form, deadline, at(form, x).scaling(share)))
+        yield (found := by_clarabel(form, deadline, at(form, x).scaling(share if found.has_a_point else 1.0)))
 
 
 def at(form: Form, x: Array) -> ConicPoint:
@@ -197,17 +197,31 @@ def least_violation(form: Form, x: Array, evidence: Evidence, tolerances: Tolera
     return Verdict(Claim.LEAST_CORRECTION, (*checks, *tests), point.x)
 
 
-def infeasible(form: Form, evidence: Evidence, deadline: float) -> Verdict:
-    form = violations_alone(form)
-    origin = form.clip(np.zeros(form.size) if evidence.witness is None else evidence.witness)
-    point, tests = at(form, origin), [Check("noise and rounding over the conflict", "", np.inf, 1.0)]
-    if evidence.farkas is not None and evidence.cone_farkas is not None:
-        return Verdict(Claim.INFEASIBLE, tuple(_farkas(point, evidence.farkas, evidence.cone_farkas)[0]))
-    for found in attempts(form, deadline):
-        if found.infeasible and passed(tests := _farkas(point, found.y, found.z)[0]):
-            break
-        if found.has_a_point and passed(primal(form, found.x, Tolerances.proof())[1]):
+def infeasible(form: Form, deadline: float, rows: Array | bool = True) -> Verdict:
+    """The marked rows and the bounds conflict if they need a correction when all may give way.
+
+    A Farkas ray alone would not do: away from any point, nothing says which of its residuals are small.
+    """
+    bounded, form = np.flatnonzero(np.isfinite(form.lower) | np.isfinite(form.upper)), violations_alone(form.as_exact())
+    low, high = np.where(rows, form.row_lower, -np.inf), np.where(rows, form.row_upper, np.inf)
+    count, free = form.row_count + len(bounded), np.full(form.size, np.inf)
+    soft = form.replace(
+        matrix=sp.vstack([form.matrix, sp.eye_array(form.size, format="csr")[bounded]], format="csr"),
+        row_lower=np.append(low, form.lower[bounded]),
+        row_upper=np.append(high, form.upper[bounded]),
+        lower=-free,
+        upper=free,
+        weights=np.ones(count),
+        hard=np.zeros(count, bool),
+        own=None,
+    )
+    tests = [Check("noise and rounding over the conflict", "", np.inf, 1.0)]
+    for found in (one for one in least_violations(soft, deadline) if one.has_a_point):
+        if passed(primal(soft, found.x, Tolerances.proof())[1]):
             return Verdict(Claim.INFEASIBLE, (Check("a feasible point exists", "", 1.0, 0.0),))
+        point, cones = primal(soft, found.x, Tolerances.of(soft), soft.hard)
+        if passed(cones) and passed(tests := _farkas(point, found.y, found.z)[0]):
+            break
     return Verdict(Claim.INFEASIBLE, tuple(tests))
 
 

@@ -12,13 +12,14 @@ import scipy.sparse as sp
 
 from modeling.certificates.certificate import Check, Claim, passed, worst
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, ROUNDING, Tolerances
+from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, Tolerances
 from modeling.certificates.verdict import Verdict
 from modeling.core.branching import Searched, search_integers
 from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
-from modeling.core.operators import Array, scaled
+from modeling.core.operators import Array, row_indices, scaled
+from modeling.core.polyhedron import SUM_ROUNDING
 from modeling.errors import OutOfTime
 from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Solution, Status
@@ -44,7 +45,8 @@ def with_integers_held(form: Form, x: Array) -> Form:
     moved, terms = np.pad(matrix @ (x * whole), bent), np.pad(abs(matrix) @ np.abs(x * whole), bent)
     rest = scaled(matrix, np.ones(matrix.shape[0]), 1.0 * ~whole)
     rest.eliminate_zeros()
-    rounding = np.where(np.pad(np.diff(rest.indptr) == 0, bent), PROOF, ROUNDING) * terms
+    fractional = np.bincount(row_indices(matrix), matrix.data % 1 != 0, matrix.shape[0]) > 0
+    rounding = np.where(np.pad(fractional & (np.diff(rest.indptr) == 0), bent), PROOF, SUM_ROUNDING) * terms
     lower, upper = (
         np.where(np.abs(side - moved) <= rounding, 0.0, side - moved) for side in (form.row_lower, form.row_upper)
     )

@@ -46,16 +46,19 @@ def scales(entries: Matrix, sides: Array, cones: Cones, size: Array, held: Array
         np.minimum.at(found, j, np.where(rows > 0, rows, np.inf)[i] / values)
         return found
 
+    def from_alike(spans: Array) -> Array:
+        could = shared(largest(spans), cones.alike)
+        return np.where(alike > VANISHED * could, alike, could) * (could > 0)
+
+    def from_the_cone(spans: Array) -> Array:
+        """An entry is as small as it stands, unless its whole cone has vanished."""
+        could = shared(largest(spans), cones.largest)
+        return np.where((shared(terms, cones.largest) > VANISHED * could) & (alike > 0), alike, could) * (could > 0)
+
     alike, spans = shared(terms, cones.alike), np.where(held, size, np.inf)
     for _ in range(ROUNDS):
-        for how in (cones.alike, cones.largest):
-            could = shared(largest(spans), how)
-            further = np.where(
-                np.isfinite(spans), spans, least(np.where(alike > VANISHED * could, alike, could) * (could > 0))
-            )
-            if not np.array_equal(further, spans):
-                break
-        else:
+        passed = (np.where(np.isfinite(spans), spans, least(how(spans))) for how in (from_alike, from_the_cone))
+        if (further := next((one for one in passed if not np.array_equal(one, spans)), None)) is None:
             break
         spans = further
     known = np.isfinite(spans)

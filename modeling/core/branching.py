@@ -129,7 +129,10 @@ def _by_scip(form: Form, deadline: float, tolerance: float) -> Searched:
             model.addCons(body >= low)
     if (cones := form.cones) is not None:
         entries = [model.addVar(lb=0.0 if head else None) for head in np.isin(range(len(cones.offset)), cones.starts)]
-        for entry, body, offset in zip(entries, linear(cones.matrix, np.ones(len(entries))), cones.offset):
+        plain = cones.unrotating
+        for entry, body, offset in zip(
+            entries, linear(plain @ cones.matrix, np.ones(len(entries))), plain @ cones.offset
+        ):
             model.addCons(entry + body == offset)
         for start, size in zip(cones.starts, cones.sizes):
             model.addCons(quicksum(one * one for one in entries[start + 1 : start + size]) <= entries[start] ** 2)

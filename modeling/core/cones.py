@@ -7,20 +7,19 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.core.operators import Array, Matrix
+from modeling.core.operators import Array, Matrix, diagonal
 
 TINY = 1e-300
 LARGEST_EXPONENT = 200.0
-STRETCHED, ROUNDED = 100.0, 1e-12
-"""A second-order cone is boosted where s[0] + s[1] and s[0] - s[1] differ by the first. Neither counts as less than
-the second, as a share of s[0]."""
+SQUARED = 1e-2
+"""Beside a size, its square counts for this much less, since a share of the one is a far smaller share of the other."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cones:
     """The entries s of the cones, in this order:
 
-    second-order    s[0] >= |s[1:]|
+    second-order    s[0] >= |s[1:]|; or, if rotated, s[0] s[1] >= |s[2:]|^2 with s[0], s[1] >= 0
     semidefinite    a matrix's upper triangle by columns, the entries off the diagonal times the root of 2
     exponential     s[1] exp(s[0] / s[1]) <= s[2]
     power           s[0]^a s[1]^(1 - a) >= |s[2]|
@@ -34,6 +33,8 @@ class Cones:
     """Their orders."""
     exponential: int = 0
     powers: tuple[float, ...] = ()
+    rotated: tuple[int, ...] = ()
+    """Which of the second-order cones are."""
 
     @cached_property
     def sizes(self) -> Array:
@@ -60,12 +61,19 @@ class Cones:
         return np.maximum.reduceat(values, self.starts)[self.owner]
 
     def alike(self, sizes: Array) -> Array:
-        """Each size, raised to that of the entries which must have the same unit."""
-        found, count, exponential = sizes.copy(), sum(self.second_order), self.triples[0]
-        found[:count] = self.largest(sizes)[:count]
-        for at, rows, columns in self.triangles():
-            roots = np.sqrt(sizes[at][rows == columns])
-            found[at] = np.maximum(sizes[at], roots[rows] * roots[columns])
+        """Each size, raised to that of the entries which must have the same unit. A factor of a rotated cone that has
+        no size gets the one that the others imply."""
+        found, count, exponential, at = sizes.copy(), sum(self.second_order), self.triples[0], self._factors
+        tails = sizes.copy()
+        tails[at] = tails[at + 1] = 0.0
+        largest, first, second = self.largest(tails), sizes[at], sizes[at + 1]
+        tails[at] = np.sqrt(first * second)
+        found[:count] = self.largest(tails)[:count]
+        for place, own, other in ((at, first, second), (at + 1, second, first)):
+            found[place] = np.where((own == 0) & (other > 0), SQUARED * largest[at] ** 2 / (other + TINY), own)
+        for triangle, rows, columns in self.triangles():
+            roots = np.sqrt(sizes[triangle][rows == columns])
+            found[triangle] = np.maximum(sizes[triangle], roots[rows] * roots[columns])
         found[exponential[0]] = sizes[exponential[:2]].max(axis=0)
         return found
 
@@ -80,10 +88,39 @@ class Cones:
     def _heads(self) -> Array:
         return self.starts[: len(self.second_order)]
 
+    @property
+    def _factors(self) -> Array:
+        """The first entry of each rotated cone."""
+        return self.starts[np.array(self.rotated, dtype=int)]
+
+    def with_rotations(self) -> "Cones":
+        """CVXPY states u v >= w^2 as (u + v, u - v, 2 w), where a large u swallows v. This parts them again."""
+        whole = sp.hstack([self.matrix, sp.csr_array(self.offset[:, None])], format="csr")
+        whole.eliminate_zeros()
+        candidates = np.flatnonzero(np.array(self.second_order, dtype=int) > 2)
+        first, second = (whole[self.starts[candidates] + k] for k in (0, 1))
+        before, after = (
+            sum(np.diff(part.indptr) for part in pair) for pair in ((first, second), (first + second, first - second))
+        )
+        turned = replace(self, rotated=tuple(candidates[after < before].tolist()))
+        rotating = turned.unrotating
+        rotating.data = np.sign(rotating.data)
+        matrix = sp.csr_array(rotating @ self.matrix)
+        matrix.eliminate_zeros()
+        return replace(turned, matrix=matrix, offset=rotating @ self.offset)
+
+    @property
+    def unrotating(self) -> Matrix:
+        """To the entries of plain second-order cones."""
+        at, ones = self._factors, np.ones(len(self.offset))
+        ones[at], ones[at + 1] = 0.5, -0.5
+        across = np.full(2 * len(at), 0.5), (np.append(at, at + 1), np.append(at + 1, at))
+        return sp.csr_array(diagonal(ones) + sp.csr_array(across, shape=(len(ones), len(ones))))
+
     def _radii(self, values: Array) -> Array:
-        """For each second-order cone, the norm of all entries but the first."""
+        """For each second-order cone, the norm of the entries that it bounds."""
         squares = values**2
-        squares[self._heads] = 0.0
+        squares[self._heads] = squares[self._factors + 1] = 0.0
         return np.sqrt(self.sums(squares)[: len(self.second_order)])
 
     def triangles(self) -> Iterator[tuple[slice, Array, Array]]:
@@ -105,14 +142,15 @@ class Cones:
         s, (exponential, power) = np.zeros(len(self.offset)), self.triples
         for at, rows, columns in self.triangles():
             s[at] = rows == columns
-        s[self._heads], s[power[:2]], s[exponential] = 1.0, 1.0, [[-1.0], [1.0], [1.0]]
+        s[self._heads] = s[self._factors + 1] = s[power[:2]] = 1.0
+        s[exponential] = [[-1.0], [1.0], [1.0]]
         return s
 
     @property
     def signed(self) -> Array:
         """The entries that may not be negative, and that a tangent of their cone does not watch."""
         exponential, power = self.triples
-        return np.append(exponential[1:], power[:2])
+        return np.concatenate([*exponential[1:], *power[:2], self._factors, self._factors + 1])
 
     def tangents(self, s: Array, errors: Array) -> Array:
         """A z in the dual cone for which z's < 0 in any cone that s leaves by more than `errors`."""
@@ -124,7 +162,9 @@ class Cones:
             scales[scales == 0] = 1.0
             lowest = np.linalg.eigh(_unpacked(s[at], rows, columns) / np.outer(scales, scales))[1][:, 0] / scales
             z[at] = _packed(np.outer(lowest, lowest), rows, columns)
-        inside = np.maximum(s, 0.0) + errors + TINY
+        inside, factors = np.maximum(s, 0.0) + errors + TINY, self._factors
+        slant = np.sqrt(inside[factors + 1]) / np.sqrt(inside[factors])
+        z[factors], z[factors + 1] = slant / 2, 0.5 / slant
         ratio = np.clip(
             np.log(inside[exponential[2]]) - np.log(inside[exponential[1]]), -LARGEST_EXPONENT, LARGEST_EXPONENT
         )
@@ -137,7 +177,14 @@ class Cones:
     def into_the_dual(self, z: Array) -> Array:
         """A point of the dual cone, which is z itself if that is one."""
         z, (exponential, power) = z.copy(), self.triples
-        z[self._heads] = np.maximum(z[self._heads], self._radii(z))
+        factors, count, radii = self._factors, sum(self.second_order), self._radii(z)
+        plain = np.setdiff1d(np.arange(len(radii)), self.rotated)
+        z[self.starts[plain]] = np.maximum(z[self.starts[plain]], radii[plain])
+        first, second = np.maximum(z[factors], 0.0), np.maximum(z[factors + 1], 0.0)
+        shrunk = np.ones(len(radii))
+        shrunk[list(self.rotated)] = np.minimum(2 * np.sqrt(first * second) / (radii[list(self.rotated)] + TINY), 1.0)
+        z[:count] *= shrunk[self.owner[:count]]
+        z[factors], z[factors + 1] = first, second
         for at, rows, columns in self.triangles():
             values, vectors = np.linalg.eigh(_unpacked(z[at], rows, columns))
             z[at] -= _packed(vectors * np.minimum(values, 0.0) @ vectors.T, rows, columns)
@@ -158,22 +205,14 @@ class Cones:
             scales[at] = 1 / (roots[rows] * roots[columns])
         a, (first, second) = np.array(self.powers), sizes[power[:2]]
         scales[power] = 1 / first, 1 / second, first**-a * second ** (a - 1)
-
-        # A square t >= u^2 stands as (t + 1, t - 1, 2 u). Far from t = 1, Lorentz's boost undoes the cancellation.
-        heads = self._heads[np.array(self.second_order, int) > 2]
-        rise, fall = (np.maximum(s[heads] + sign * s[heads + 1], ROUNDED * sizes[heads]) for sign in (1, -1))
-        even, odd = (1 / rise + 1 / fall) / 2, (1 / rise - 1 / fall) / 2
-        stretched = np.maximum(rise / fall, fall / rise) > STRETCHED
-        heads, rise, fall, even, odd = (part[stretched] for part in (heads, rise, fall, even, odd))
-        boosted = np.isin(self.owner, self.owner[heads])
-        scales[boosted] = np.repeat(1 / np.sqrt(rise * fall), self.sizes[self.owner[heads]])
-        scales[heads] = scales[heads + 1] = even
-
+        factors, rotated = self._factors, np.isin(self.owner, self.rotated)
+        means = np.sqrt(sizes[factors]) * np.sqrt(sizes[factors + 1])
+        scales[rotated] = np.repeat(1 / means, self.sizes[list(self.rotated)])
+        scales[factors], scales[factors + 1] = 1 / sizes[factors], 1 / sizes[factors + 1]
         ratio = np.clip(np.log(sizes[exponential[2]] / sizes[exponential[1]]), -LARGEST_EXPONENT, LARGEST_EXPONENT)
         scales[exponential] = np.array([1 + 0 * ratio, 1 + 0 * ratio, np.exp(-ratio)]) / sizes[exponential[1]]
-        values = np.concatenate([odd, odd, -ratio * scales[exponential[0]]])
-        places = np.concatenate([heads, heads + 1, exponential[0]]), np.concatenate([heads + 1, heads, exponential[1]])
-        return sp.csr_array(sp.diags_array(scales) + sp.csr_array((values, places), shape=(len(s), len(s))))
+        shear = sp.csr_array((-ratio * scales[exponential[0]], tuple(exponential[:2])), shape=(len(s), len(s)))
+        return sp.csr_array(diagonal(scales) + shear)
 
 
 def _unpacked(values: Array, rows: Array, columns: Array) -> Array:

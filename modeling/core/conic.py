@@ -53,6 +53,7 @@ def by_clarabel(form: Form, deadline: float, scaling: Scaling | None = None, tol
     columns, rows, cost, balancing = scaling or Scaling(
         np.ones(form.size), np.ones(form.row_count), 1.0, diagonal(np.ones(len(cones.offset)))
     )
+    balancing = cones.unrotating @ balancing
     free, sizes = np.flatnonzero(form.lower < form.upper), np.append(rows, columns)
     base = np.where(form.lower < form.upper, 0.0, form.lower)
     members = sp.vstack([sp.csr_array(form.matrix), sp.eye_array(form.size)], format="csr")

@@ -73,6 +73,8 @@ class MatrixProgram(Program):
         zeros_and_ones = np.ndim(given) == 1 and len(given) == size and set(given) <= {0, 1}
         if zeros_and_ones and list(given) != list(range(size)):  # A mask, as SciPy's `integrality` is.
             given = np.array(given, dtype=bool)
+        elif zeros_and_ones and size == 2 and not isinstance(next(iter(given)), bool | np.bool_):
+            warnings.warn("integer=[0, 1] was taken as both indices. For a mask, write [False, True].", stacklevel=5)
         self._set(integer=marked("integer", given, self.names or [f"x[{j}]" for j in range(size)], "variable"))
         if self.integer.any() and (matrix_free(self.A_ub) or matrix_free(self.A_eq)):
             raise InputError("integer needs the rows' entries. Give matrices, not a LinearOperator.")

@@ -163,3 +163,18 @@ def test_what_cannot_be_taken_is_named_and_oddities_are_taken():
     assert solved(cp.Minimize(cp.sum(cp.power(x, 1)) + cp.transforms.indicator([x >= 2]))).objective == approx(4)
     assert solved(cp.Minimize(2 * cp.sum_squares(x) - cp.square(x[0]) - 2 * x[0])).objective == approx(-1)
     assert solved(cp.Minimize(cp.Variable(bounds=[cp.Parameter(value=2.0), 9]))).objective == approx(2)
+
+
+@pytest.mark.parametrize("size", [1e2, 1e5])
+def test_an_order_quantity_far_from_one(size):
+    t = cp.Variable()
+    problem = wp.from_cvxpy(cp.Problem(cp.Minimize(size**2 * cp.inv_pos(t) + t)))
+    assert wp.solve(problem).x == approx([size], rel=1e-4)
+    assert [wp.check(problem, [size * k]).status for k in (0.9, 1, 2)] == ["inaccurate", "solved", "inaccurate"]
+    assert wp.check(wp.from_cvxpy(cp.Problem(cp.Minimize(cp.exp(t)), [t >= -25])), [-24.5]).status == "inaccurate"
+    assert solved(cp.Minimize(t**3), [t >= size]).objective == approx(size**3, rel=1e-5)
+
+
+def test_a_perspective():
+    x, s = cp.Variable(), cp.Variable(nonneg=True)
+    assert solved(cp.Minimize(cp.perspective(cp.exp(x), s)), [x == 1]).objective == approx(np.e, rel=1e-6)

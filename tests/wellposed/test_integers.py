@@ -113,3 +113,16 @@ def test_the_bounds_of_linprog():
     with pytest.raises(wp.InputError, match="bounds="):
         wp.LinearProgram([1, 1, 1], None, None, None, None, (0, None))
     assert "free unless bounded" in wp.solve(wp.LinearProgram([1, 1], [[1, 2]], [40])).message
+
+
+def test_the_objective_decides_between_equal_corrections():
+    for maximize in (False, True):
+        result = wp.solve(wp.LinearProgram([1], A_eq=[[2]], b_eq=[3], integer=True, maximize=maximize))
+        assert result.status == "corrected" and result.x == [1 + maximize]
+    assert wp.solve(wp.LinearProgram([1], A_eq=[[2]], b_eq=[2e9 + 1], integer=True)).status != "solved"
+
+
+def test_a_choice_that_only_the_noise_allows_is_flagged():
+    problem = wp.LinearProgram([1, 1000], [[-10, -20]], [-10.01], bounds=(0, 1), integer=True)
+    result = wp.solve(problem.replace(noise=wp.Noise.entrywise(1e-2)))
+    assert result.objective == 1 and result.uncertainty >= 999 and "room that the noise gives" in result.warnings[0]

@@ -29,13 +29,13 @@ class Conflict(NamedTuple):
 class _Part:
     """The rows of a conflict alone, in the variables that they hold."""
 
-    def __init__(self, trials: Trials, core: Core) -> None:
+    def __init__(self, trials: Trials, core: Core, sides: Array) -> None:
         numbers, members = trials.numbers, core.numbers // 2
         rows = members[members < numbers.rows]
         columns = np.unique(numbers.matrix[rows].indices) if numbers.matrix[rows].nnz else np.zeros(1, int)
         self.trials, self.members = trials, np.append(rows, numbers.rows + columns)
         self.matrix = numbers.matrix[rows][:, columns]
-        self.sides, self.units = numbers.sides[self.members], numbers.units[self.members] / trials.magnification
+        self.sides, self.units = sides[self.members], numbers.units[self.members] / trials.magnification
         self.simplex = Simplex(self.matrix, self.sides, self.units)
 
     def _sides(self, kept: Array) -> Array:
@@ -66,15 +66,19 @@ class _Part:
         return bool((pivots > INDEPENDENT * gram.diagonal()[order]).all())
 
 
-def smaller(trials: Trials, core: Core) -> Array:
+def smaller(trials: Trials, core: Core, sides: Array) -> Array:
     """A core may hold several conflicts. This is one of them, though not checked to be irreducible."""
-    return _Part(trials, core).circuit(core.numbers) if core.by_a_ray else irreducible(trials, core).numbers
-
-
-def irreducible(trials: Trials, core: Core) -> Conflict:
-    found, numbers = Conflict(core.numbers, False), trials.numbers
     if core.by_a_ray:
-        part = _Part(trials, core)
+        return _Part(trials, core, sides).circuit(core.numbers)
+    return irreducible(trials, core, sides).numbers
+
+
+def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Conflict:
+    """Under the stated sides, unless others are given."""
+    found, numbers = Conflict(core.numbers, False), trials.numbers
+    sides = numbers.sides if sides is None else sides
+    if core.by_a_ray:
+        part = _Part(trials, core, sides)
         with suppress(OutOfTime):
             found = Conflict(part.circuit(core.numbers), False)
         found = _filtered(found.numbers, part.conflict, lambda kept: len(kept) > MANY and part.is_circuit(kept))
@@ -84,7 +88,7 @@ def irreducible(trials: Trials, core: Core) -> Conflict:
     def conflict(kept: Array) -> Array | None:
         present = numbers.added.copy()
         present[kept // 2] = True
-        other = trials.core(np.where(present[:, None], numbers.sides, OPEN))
+        other = trials.core(np.where(present[:, None], sides, OPEN))
         return None if other is None else other.numbers[~numbers.added[other.numbers // 2]]
 
     return _filtered(found.numbers[~numbers.added[found.numbers // 2]], conflict, lambda kept: False)

@@ -91,9 +91,9 @@ class Inquiry:
         allowed = self.data if allowed is None else allowed
 
         def uncovered(chosen: list[int]) -> Array | None:
-            if (core := trials.core(numbers.freed(chosen))) is None:
+            if (core := trials.core(sides := numbers.freed(chosen))) is None:
                 return None
-            members = smaller(trials, core)
+            members = smaller(trials, core, sides)
             return np.setdiff1d(members[allowed[members]], chosen)
 
         if (cover := fewest(uncovered, self.ranking.ordinariness, self.enough)) is None:
@@ -125,7 +125,7 @@ class Inquiry:
                 break
             candidates = allowed.copy()
             if not core.by_a_ray:
-                candidates[np.setdiff1d(core.numbers, smaller(self.trials, core))] = False
+                candidates[np.setdiff1d(core.numbers, smaller(self.trials, core, sides))] = False
             singles = Search(self.trials, self.ranking, sides, candidates, []).singles(core)
             for best in self.ranking.ranked([one for _, one in zip(range(ALTERNATIVES), singles)])[:1]:
                 chosen[place] = best.number

@@ -8,6 +8,7 @@ import numpy as np
 from modeling.certificates.tolerances import PROOF
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array
+from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.dual.solver import DualRegularization
 from wellposed.explaining.numbers import OPEN, Numbers
@@ -85,7 +86,8 @@ class Trials:
         else:
             strict = self.numbers.form_with(sides).replace(hard=np.ones(form.row_count, bool))
             found = DualRegularization().solve(strict.replace(objective=objective or form.objective), self.budget)
-            self.budget.check()
+        if found.status is Status.LIMIT and np.isfinite(self.budget.deadline):
+            raise OutOfTime
         if found.status not in (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED):
             raise Undecided
         if found.status is Status.SOLVED and found.x is not None:

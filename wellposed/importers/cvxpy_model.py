@@ -204,7 +204,7 @@ def _added(model: "Reduced", rows: Array, own: Array, added: Array) -> tuple[Arr
         at = rows[conic] - linear, size + np.arange(len(conic))
         matrix = sp.diags_array(others) @ A[linear:] - sp.csr_array((np.ones(len(conic)), at), shape=A[linear:].shape)
         kinds = tuple(dims.soc), tuple(dims.psd), dims.exp, tuple(map(float, dims.p3d))
-        cones = Cones(sp.csr_array(matrix), others * model.b[linear:], *kinds)
+        cones = Cones(sp.csr_array(matrix), others * model.b[linear:], *kinds).with_rotations()
         if (squares := as_quadratic_rows(cones)) is not None:
             cones, curved = None, squares
     n, P = len(own), sp.block_diag([model.P[added][:, added], sp.csr_array((len(conic), len(conic)))], format="csr")

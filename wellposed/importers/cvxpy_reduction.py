@@ -35,7 +35,7 @@ class _Target(CLARABEL):
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
 
     def name(self) -> str:
-        return "WELLPOSED"
+        return "clarabel"  # CVXPY wants a name of its own here, and looks this one up again to reduce a perspective.
 
 
 class _Convex(Wrap):

@@ -11,20 +11,17 @@ MOST_ROWS, MOST_ENTRIES = 200, 1_000_000
 
 
 def as_quadratic_rows(cones: Cones) -> list[tuple[Quadratic, float]] | None:
-    """Each function and its upper side; None unless every cone is |s[2:]|^2 <= (s[0] + s[1]) (s[0] - s[1]) with one
-    of the two factors a positive constant."""
-    if len(cones.sizes) > min(len(cones.second_order), MOST_ROWS) or cones.sizes.min() < 3:
+    """Each function and its upper side; None unless every cone is a rotated one with a positive constant factor."""
+    if len(cones.sizes) > min(len(cones.rotated), MOST_ROWS):
         return None
     rows, entries = [], 0
     for start, size in zip(cones.starts, cones.sizes):
         G, h = cones.matrix[start : start + size], cones.offset[start : start + size]
-        first, second = G[:2].toarray()
-        sign = next((sign for sign in (1, -1) if not (first + sign * second).any() and h[0] + sign * h[1] > 0), None)
+        fixed = next((k for k in (0, 1) if G.indptr[k] == G.indptr[k + 1] and h[k] > 0), None)
         entries += min(np.sum(np.diff(G.indptr)[2:].astype(float) ** 2), len(np.unique(G.indices)) ** 2)
-        if sign is None or entries > MOST_ENTRIES:
+        if fixed is None or entries > MOST_ENTRIES:
             return None
-        scale = 2 * (h[0] + sign * h[1])
-        slope = (first - sign * second) / 2 - 2 * h[2:] @ G[2:] / scale
-        side = (h[0] - sign * h[1]) / 2 - h[2:] @ h[2:] / scale
-        rows.append((Quadratic(slope, sp.csr_array(2 / scale * G[2:].T @ G[2:])), float(side)))
+        slope = G[[1 - fixed]].toarray()[0] - 2 * h[2:] @ G[2:] / h[fixed]
+        side = h[1 - fixed] - h[2:] @ h[2:] / h[fixed]
+        rows.append((Quadratic(slope / 2, sp.csr_array(G[2:].T @ G[2:] / h[fixed])), float(side) / 2))
     return rows

@@ -112,6 +112,8 @@ class Record:
         """The answer for one of the user's own variables, given as itself or by name, in that variable's shape."""
         if self.x is None:
             raise InputError(f"The result is {self.status}, so it has no values. {self.message}")
+        if hasattr(variable, "is_reference") and variable.is_reference() and variable.parent_block() is None:
+            return {key: self.value(one) for key, one in variable.items()}
         name = getattr(variable, "name", variable)
         name, blocks = name() if callable(name) else name, self.layout.blocks
         block = blocks.get(f"{name}#{getattr(variable, 'id', '')}") or blocks.get(name)

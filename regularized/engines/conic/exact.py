@@ -21,6 +21,9 @@ CLOSE = COSTS
 """An answer that holds to this ends the search for better units."""
 ROOMS = (0.0, 1e-9, 1e-7, 1e-5)
 """Shares of the correction. Corrected rows may only touch a cone, and then no multipliers exist."""
+LEAST, MOST_CONFLICTS = 1e-10, 3
+"""Where rows touch a cone, the point moves by the root of the correction's error. So one that is farther than this from
+the least is sought again, and the best of so many is taken."""
 RIDGES = (1e-2, 1e-4, 1e-6, 0.0)
 """Times the noise, beside a violation of 1. Noisy rows that conflict can still meet far away."""
 UNSOLVED = (
@@ -65,19 +68,26 @@ def least_correction(form: Form, budget: Budget) -> Solution:
     """`corrected` at the least violation, `solved` where the rows meet, or `infeasible` where the hard ones do not."""
     alone, met = conic.violations_alone(form), None
     tolerances = Tolerances(10 * PROOF, 10 * PROOF) if form.exact else Tolerances.of(form)
+    conflicts: list[tuple[float, Solution]] = []
     for found in _least_violations(alone, budget):
         evidence = Evidence(farkas=found.y, cone_farkas=found.z)
-        if found.infeasible and conic.infeasible(alone.as_exact(), evidence, budget.deadline).holds:
-            message = "The hard rows, the bounds and the functions' domains conflict. Take a row out of `hard`."
-            return Solution(None, Status.INFEASIBLE, message=message, evidence=evidence)
         if not found.has_a_point:
             continue
-        if conic.least_violation(form, found.x, evidence, Tolerances.of(form), budget.deadline).holds:
-            return Solution(found.x, Status.CORRECTED, evidence=evidence)
-        if passed(conic.primal(form, found.x, tolerances)[1]):
+        if (least := conic.least_violation(form, found.x, evidence, Tolerances.of(form), budget.deadline)).holds:
+            conflicts.append((least.checks[-1].measured, Solution(found.x, Status.CORRECTED, evidence=evidence)))
+            if conflicts[-1][0] <= LEAST or len(conflicts) == MOST_CONFLICTS:
+                break
+        elif conflicts:
+            continue
+        elif passed(conic.primal(form, found.x, tolerances)[1]):
             return Solution(found.x)
-        if passed(conic.primal(form, found.x, Tolerances.of(form))[1]):
+        elif passed(conic.primal(form, found.x, Tolerances.of(form))[1]):
             met = Solution(found.x)
+    if conflicts:
+        return min(conflicts, key=lambda one: one[0])[1]
+    if met is None and conic.infeasible(form, budget.deadline, form.hard).holds:
+        message = "The hard rows, the bounds and the functions' domains conflict. Take a row out of `hard`."
+        return Solution(None, Status.INFEASIBLE, message=message)
     return met or Solution(None, Status.INACCURATE)
 
 

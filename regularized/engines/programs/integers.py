@@ -1,16 +1,20 @@
 """A program with integers: a backend chooses those, and the stable method solves the continuous rest."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from modeling.certificates.integers import gap_check, least_violation, rounded, with_integers_held
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import POINT, Tolerances
 from modeling.core.branching import Searched, search_integers
+from modeling.core.elastic import elastic
 from modeling.core.form import Form
-from modeling.core.operators import Array
+from modeling.core.functions import Quadratic
+from modeling.core.operators import Array, diagonal
 from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.corrected import ROOM, Method
@@ -21,6 +25,12 @@ SEARCHING = 0.9
 """The share of the time left that a search may take. The rest finishes its best point."""
 MOST_BRANCHES = 200
 """On integers that a backend left just off whole numbers."""
+TIED = 1e-6
+"""Corrections whose squares differ by less than this share are of one size."""
+ONLY_BY_THE_NOISE = (
+    "This choice of the integers needs the room that the noise gives; the data as stated allow only a worse one. "
+    "Solve without the noise for that one, or run a study."
+)
 TIME_UP = "The time was up before the search over the integers ended. Raise `time_limit`."
 
 
@@ -34,7 +44,7 @@ class Node(NamedTuple):
 def solve_with_integers(form: Form, budget: Budget, rest: Method) -> Solution:
     found = _best(form, _loosened(form, budget, rest), budget, rest, Status.SOLVED)
     if found.status is not Status.INFEASIBLE:
-        return found
+        return found if form.exact or found.status is not Status.SOLVED else _beside_the_stated(form, found, budget)
     least = Searched("infeasible", None, np.inf, "") if form.hard.all() else least_violation(form, _soon(budget))
     if least.said == "infeasible":
         message = (
@@ -48,9 +58,55 @@ def solve_with_integers(form: Form, budget: Budget, rest: Method) -> Solution:
         return _without_an_answer(least).replace(x=nearest.x)
     if nearest.status is not Status.CORRECTED:
         return nearest
+    if (tied := _best_of_the_ties(form, nearest.x, budget)) is not None:
+        other = rest(with_integers_held(form, tied), budget)
+        nearest = other if other.status is Status.CORRECTED and _no_farther(form, other, nearest) else nearest
+    assert nearest.x is not None
     shifted = form.corrected_for(nearest.x).widened(ROOM**2 * np.abs(form.violations(nearest.x)))
     best = _best(form, shifted.as_exact(), budget, rest, Status.CORRECTED, nearest)
     return best.with_evidence(least_violation=Bound(least.bound, least.backend))
+
+
+def _best_of_the_ties(form: Form, x: Array, budget: Budget) -> Array | None:
+    """Several choices of the integers can need corrections of one size. The objective decides among them."""
+    size = form.data_norm(form.violations(x) * ~form.hard)
+    soft = elastic(form.as_exact(), size * ~form.hard / np.sqrt(form.weights))
+    added = 1.0 * (np.arange(soft.size) >= form.size)
+    assert isinstance(soft.objective, Quadratic)
+    P = sp.csr_array(soft.objective.hessian(added) - diagonal(added))
+    P.eliminate_zeros()
+    within = soft.replace(
+        objective=replace(soft.objective, P=P if P.nnz else None),
+        curved=(*soft.curved, Quadratic(0 * added, diagonal(2 * added))),
+        row_lower=np.append(soft.row_lower, -np.inf),
+        row_upper=np.append(soft.row_upper, 1 + TIED),
+        lower=np.where(added, -1 - TIED, soft.lower),
+        upper=np.where(added, 1 + TIED, soft.upper),
+    )
+    found = search_integers(within, time.perf_counter() + budget.remaining / 2).x
+    return None if found is None else found[: form.size]
+
+
+def _no_farther(form: Form, one: Solution, other: Solution) -> bool:
+    sizes = [np.inf if found.x is None else form.data_norm(form.violations(found.x)) for found in (one, other)]
+    return sizes[0] <= (1 + 10 * TIED) * sizes[1]
+
+
+def _beside_the_stated(form: Form, found: Solution, budget: Budget) -> Solution:
+    """`uncertainty` holds for these integers. If the stated rows do not allow them, it covers their optimum too."""
+    assert found.x is not None
+    stated, value, margin = form.as_exact(), form.objective.value(found.x), found.uncertainty or 0.0
+    box = {name: np.where(np.asarray(form.integer), found.x, getattr(form, name)) for name in ("lower", "upper")}
+    found = found.replace(message=found.message.replace("the objective is", "for these integers the objective is"))
+    for rows in (stated.replace(**box), stated):
+        other = search_integers(rows, _soon(budget)).x
+        apart = np.inf if other is None else form.objective.value(other) - value
+        if apart <= margin + POINT * abs(value):
+            return found
+    if np.isinf(apart):
+        return found
+    message = f"The rows hold within the noise; the objective is good to {apart + margin:.2g}."
+    return found.replace(uncertainty=apart + margin, message=message, warnings=(*found.warnings, ONLY_BY_THE_NOISE))
 
 
 def _soon(budget: Budget) -> float:
