@@ -120,4 +120,4 @@ def test_the_pieces_of_advice_that_name_an_argument_name_a_real_one():
     advised = set(re.findall(r"(?:Raise|Lower) `(\w+)`", text)) | set(
         re.findall(r"(?:[Dd]eclare|Pass|with) (\w+)=", text)
     )
-    assert advised > {"time_limit", "noise"} and advised <= arguments
+    assert advised > {"time_limit", "noise"} and advised <= arguments | {"pw_repn"}  # That one is Pyomo's.

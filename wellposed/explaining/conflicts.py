@@ -14,8 +14,9 @@ from wellposed.explaining.numbers import OPEN
 from wellposed.explaining.simplex import Farkas, Simplex, Undecided
 from wellposed.explaining.trials import Core, Trials
 
-MANY = 300
-"""With more members than this, one factorization stands for a solve without each."""
+FEW, MANY, EVEN = 8, 300, 1e4
+"""One factorization stands for a solve without each member, if they are many; or if they are more than a few, and
+their parts in the proof are within this factor of each other."""
 INDEPENDENT = 1e-11
 """The least pivot, as a share of its diagonal entry."""
 
@@ -36,13 +37,17 @@ class _Part:
         self.trials, self.members = trials, np.append(rows, numbers.rows + columns)
         self.matrix = numbers.matrix[rows][:, columns]
         self.sides, self.units = sides[self.members], numbers.units[self.members] / trials.magnification
-        self.simplex = Simplex(self.matrix, self.sides, self.units)
+        self.simplex, self._even = Simplex(self.matrix, self.sides, self.units), False
 
     def _sides(self, kept: Array) -> Array:
         return np.where(np.isin(self.members, kept // 2)[:, None], self.sides, OPEN)
 
     def _numbers(self, ray: Farkas | None) -> Array | None:
-        return None if ray is None else self.trials.numbers.at(self.members[ray.members], ray.upper)
+        if ray is None:
+            return None
+        moves = np.abs(ray.moves) / self.units[ray.members]
+        self._even = moves.max() < EVEN * moves.min()
+        return self.trials.numbers.at(self.members[ray.members], ray.upper)
 
     def conflict(self, kept: Array) -> Array | None:
         return self._numbers(self.simplex.conflict(self._sides(kept), self.trials.budget))
@@ -53,6 +58,8 @@ class _Part:
 
     def is_circuit(self, kept: Array) -> bool:
         """Whether the members but one are independent. Each has a part in the proof, so all but any one can hold."""
+        if len(kept) <= (FEW if self._even else MANY):
+            return False
         count, present = self.matrix.shape[0], np.isin(self.members, kept // 2)
         matrix = scaled(self.matrix, 1 / self.units[:count], self.units[count:] * ~present[count:])
         matrix = matrix[np.flatnonzero(present[:count])[1:]]
@@ -81,7 +88,7 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
         part = _Part(trials, core, sides)
         with suppress(OutOfTime):
             found = Conflict(part.circuit(core.numbers), False)
-        found = _filtered(found.numbers, part.conflict, lambda kept: len(kept) > MANY and part.is_circuit(kept))
+        found = _filtered(found.numbers, part.conflict, part.is_circuit)
         if trials.polyhedral and not numbers.added.any():
             return found
 

@@ -70,6 +70,13 @@ class _Warm:
             raise OutOfTime
         return STATUSES.get(said, Status.FAILED)
 
+    def start_from(self, other: "_Warm") -> None:
+        """Its basis, without any further columns. HiGHS fills the places that those leave."""
+        basis = other.highs.getBasis()
+        if basis.valid:
+            basis.col_status, basis.alien = basis.col_status[: len(self.costs)], True
+            self.highs.setBasis(basis)
+
     def solve_surely(self, sides: Array, costs: Array, budget: Budget) -> Status:
         """Afresh and with presolve, unless the warm start gives an optimum."""
         if (status := self.solve(sides, costs, budget)) in (Status.SOLVED, Status.UNBOUNDED):
@@ -90,6 +97,7 @@ class Simplex:
         self._matrix = scaled(matrix, 1 / self._units[: self._rows], self._units[self._rows :])
         self._sides = sides / self._units[:, None]
         self._lanes: dict[int, _Warm] = {}
+        self._met: _Warm | None = None
         self.x = np.zeros(size)
         """The last point that was found."""
 
@@ -131,6 +139,8 @@ class Simplex:
     def _plain(self, lane: int) -> _Warm:
         if lane not in self._lanes:
             self._lanes[lane] = _Warm(self._matrix, self._sides)
+            if self._met is not None:
+                self._lanes[lane].start_from(self._met)
         return self._lanes[lane]
 
     @cached_property
@@ -140,6 +150,7 @@ class Simplex:
         return _Warm(matrix, np.vstack([self._sides, np.tile([0.0, np.inf], (2 * self._rows, 1))]))
 
     def _read(self, solved: _Warm) -> None:
+        self._met = solved
         self.x = np.array(solved.highs.getSolution().col_value[: len(self.x)]) * self._units[self._rows :]
 
     @cached_property
