@@ -19,7 +19,7 @@ OF_A_SIDE, OF_A_COST = 0.03, 0.1
 slips. Costs join the parts that share no row."""
 RIDGE = 1e-11
 """Settles the parts in which every side and bound is zero."""
-DEAR_FACTORS, CONVERGED, MOST_STEPS = 1e8, 1e-12, 5000
+DEAR_FACTORS, CONVERGED, MOST_STEPS = 1e9, 1e-12, 5000
 
 
 class Units(NamedTuple):
@@ -31,26 +31,26 @@ class Units(NamedTuple):
 
 def natural_units(matrix: Matrix, sides: Array, bounds: Array, costs: Array | None = None) -> Units:
     """`sides` and `bounds` have a lower and an upper row. The matrix is in CSR form."""
-    m, n = matrix.shape
-    weights = np.ones(m + 1)
-    weights[m] = OF_A_COST
-    matrix = sp.vstack([matrix, sp.csr_array((1, n) if costs is None else costs[None])], format="csr")
-    matrix.eliminate_zeros()
-    i, j = row_indices(matrix), matrix.indices
-    links = sp.csr_array((weights[i], j, matrix.indptr), shape=matrix.shape)
-    logs = links.data * np.log(np.abs(matrix.data))
+    (m, n), kept = matrix.shape, matrix.data != 0
+    paid = np.zeros(0, int) if costs is None else np.flatnonzero(costs)
+    i, j = np.append(row_indices(matrix)[kept], np.full(len(paid), m)), np.append(matrix.indices[kept], paid) + m + 1
+    weights = np.where(i < m, 1.0, OF_A_COST)
+    logs = weights * np.log(np.abs(np.append(matrix.data[kept], [] if costs is None else costs[paid])))
 
     numbers = np.abs(np.hstack([sides, np.zeros((2, 1)), bounds]))
     stated = np.isfinite(numbers) & (numbers > 0)
     anchors = OF_A_SIDE * stated.sum(axis=0)
     pulls = OF_A_SIDE * np.log(np.where(stated, numbers, 1.0)).sum(axis=0)
 
-    degrees = np.append(links.sum(axis=1), links.sum(axis=0)) + anchors + RIDGE
-    normal = sp.csr_array(diagonal(degrees) - sp.block_array([[None, links], [links.T, None]]))
-    right = pulls + np.append(np.bincount(i, logs, m + 1), -np.bincount(j, logs, n))
-    if fill_of(links, None, DEAR_FACTORS).within(DEAR_FACTORS):
-        found = qdldl.Solver(sp.csc_matrix(normal)).solve(right)
+    size = m + 1 + n
+    degrees = np.bincount(i, weights, size) + np.bincount(j, weights, size) + anchors + RIDGE
+    places = np.append(i, np.arange(size)), np.append(j, np.arange(size))
+    upper = sp.csc_matrix((np.append(-weights, degrees), places), shape=(size, size))
+    right = pulls + np.bincount(i, logs, size) - np.bincount(j, logs, size)
+    if fill_of(matrix, None, DEAR_FACTORS).within(DEAR_FACTORS):
+        found = qdldl.Solver(upper, upper=True).solve(right)
     else:
+        normal = sp.csr_array(upper + upper.T - diagonal(degrees))
         found = cg(normal, right, rtol=CONVERGED, maxiter=MOST_STEPS, M=diagonal(1 / degrees))[0]
     return Units(np.exp(found[:m]), np.exp(found[m + 1 :]))
 

@@ -33,9 +33,10 @@ class _Part:
     def __init__(self, trials: Trials, core: Core, sides: Array) -> None:
         numbers, members = trials.numbers, core.numbers // 2
         rows = members[members < numbers.rows]
-        columns = np.unique(numbers.matrix[rows].indices) if numbers.matrix[rows].nnz else np.zeros(1, int)
+        matrix = numbers.matrix[rows]
+        columns, places = np.unique(np.append(matrix.indices, 0), return_inverse=True)
         self.trials, self.members = trials, np.append(rows, numbers.rows + columns)
-        self.matrix = numbers.matrix[rows][:, columns]
+        self.matrix = sp.csr_array((matrix.data, places[:-1], matrix.indptr), shape=(len(rows), len(columns)))
         self.sides, self.units = sides[self.members], numbers.units[self.members] / trials.magnification
         self.simplex, self._even = Simplex(self.matrix, self.sides, self.units), False
 

@@ -26,6 +26,7 @@ class Numbers:
         self.form = form = problem.form.as_exact()
         own = form.own_part
         self.rows, self.matrix = form.row_count, sp.csr_array(form.matrix)
+        self.transpose = self.matrix.T
         self.sides = np.column_stack([np.append(form.row_lower, form.lower), np.append(form.row_upper, form.upper)])
         self.stated, self.equal = self.sides.ravel(), self.sides[:, 0] == self.sides[:, 1]
         layout, seen = problem.layout, np.argsort(problem.row_order)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.core.operators import Array, Matrix, peak, scaled
+from modeling.core.operators import Array, Matrix, diagonal, peak, scaled
 from modeling.core.polyhedron import highs_with
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Status
@@ -118,7 +118,7 @@ class Simplex:
         bounds their multipliers, and the least sum of violations is sought.
         """
         sides = sides / self._units[:, None]
-        slacks = np.tile([0.0, np.inf], (2 * self._rows, 1))
+        slacks = self._elastic.sides[len(sides) :]
         costs = np.append(0 * self.x, np.ones(len(slacks)))
         if not self._elastic.solve_surely(np.vstack([sides, slacks]), costs, budget).answered:
             raise Undecided
@@ -145,7 +145,7 @@ class Simplex:
 
     @cached_property
     def _elastic(self) -> _Warm:
-        each = sp.eye_array(self._rows)
+        each = diagonal(np.ones(self._rows))
         matrix = sp.hstack([self._matrix, each, -each], format="csr")
         return _Warm(matrix, np.vstack([self._sides, np.tile([0.0, np.inf], (2 * self._rows, 1))]))
 
@@ -155,7 +155,7 @@ class Simplex:
 
     @cached_property
     def _transposes(self) -> tuple[Matrix, Matrix]:
-        return self._matrix.T, abs(self._matrix).T
+        return self._matrix.T, abs(self._matrix.T)
 
     def _proof(self, y: Array, sides: Array) -> Farkas | None:
         """None unless these multipliers of the rows, recomputed here, prove a conflict."""

@@ -127,5 +127,5 @@ class Trials:
         return float(self.numbers.values(self.x)[number // 2])
 
     def _along(self, pull: Array) -> Quadratic:
-        matrix = self.numbers.matrix
-        return Quadratic(pull[: matrix.shape[0]] @ matrix + pull[self.numbers.rows :])
+        transpose = self.numbers.transpose
+        return Quadratic(transpose @ pull[: transpose.shape[1]] + pull[self.numbers.rows :])
