@@ -38,6 +38,7 @@ def main() -> None:
             for name in ("netlib", "maros-meszaros", "netlib-infeasible")
         },
         "large": partial(programs.large, options.data / "large"),
+        "growth": programs.growth,
         "explain": partial(explanations.figures, options.data),
         "imports": imports.figures,
         "generated": generated.figures,

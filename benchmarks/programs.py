@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 import wellposed as wp
-from benchmarks.measure import Figure, geometric_mean, race, seconds, timed
-from benchmarks.pdlp import by_highs
+from benchmarks.measure import Figure, alone, geometric_mean, race, seconds, timed
+from benchmarks.pdlp import Outcome, by_highs
+from modeling.core.conic import by_clarabel
 from wellposed.files.text import suffix
 
 DRAWS = 3
+CLARABEL_S_OWN = 1e-8
 
 
 def listed_in(folder: Path) -> dict[str, dict[str, str]]:
@@ -143,18 +145,60 @@ def _rows_over_noise(results: list[Any]) -> Figure:
 
 
 def large(folder: Path) -> Iterator[Figure]:
-    """One draw of each LP, for the honesty of `uncertainty` where the first-order figure is not to be trusted."""
+    """Each program exact and under one draw of noise, beside the quickest peer on the exact data."""
     if not (listed := listed_in(folder)):
         yield Figure(f"no reference.csv in {folder}", "skipped")
         return
-    results = []
-    for path in sorted(folder.glob("*.mps.gz")):
-        problem = wp.read(path)
-        results.append(result := wp.solve(problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)))
-        value = float(listed[problem.layout.title]["objective"])
-        sizes = f"error {miss(_answer(result), value):.0e}, `uncertainty` {(result.uncertainty or 0) / abs(value):.0e}"
-        yield Figure(f"{problem.name}, noise 1e-6", f"{seconds(result.seconds)}, {result.status}, {sizes}")
-    yield _rows_over_noise(results)
+    ratios, noisy = [], []
+    for problem in sorted(map(wp.read, folder.glob("*.gz")), key=lambda one: not one.form.linear):
+        value, (name, peer) = float(listed[problem.name]["objective"]), _quickest_peer(problem.form)
+        drawn = problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)
+        runs = [timed(lambda one=one: _afresh(one)) for one in (problem, drawn)]
+        for what, (spent, result) in zip(("exact", "noise 1e-6"), runs):
+            note = f"{result.status}, error {miss(_answer(result), value):.0e}"
+            note += f", `uncertainty` {result.uncertainty / abs(value):.0e}" if result.uncertainty else ""
+            yield race(
+                f"{problem.name}, {what}", spent, name, peer.seconds, note, f"error {miss(peer.objective, value):.0e}"
+            )
+        if problem.form.linear:
+            ratios.append([spent / peer.seconds for spent, _ in runs])
+            noisy.append(runs[1][1])
+    for what, column in zip(("exact", "noise 1e-6"), np.transpose(ratios)):
+        yield Figure(
+            f"the LPs, {what}: time over the peer's, mean; worst", f"{geometric_mean(column):.2f}; {column.max():.1f}"
+        )
+    yield _rows_over_noise(noisy)
+
+
+def _afresh(problem: Any) -> Any:
+    return wp.solve(problem.replace(name=problem.name))
+
+
+def _quickest_peer(form: Any) -> tuple[str, Outcome]:
+    if form.linear:
+        runs = {
+            f"HiGHS's {one}": min(by_highs(form, np.inf, solver=one) for _ in range(2)) for one in ("simplex", "ipm")
+        }
+        return min(runs.items(), key=lambda pair: pair[1].seconds)
+    spent, found = timed(lambda: by_clarabel(form, np.inf, tolerance=CLARABEL_S_OWN))
+    return "Clarabel", Outcome(spent, found.said, form.stated_value(found.x))
+
+
+def growth() -> Iterator[Figure]:
+    """Ten times the periods of a planning model, each solve in a process of its own."""
+    for what, disturbed in (("exact", ""), ("noise 1e-6", ".perturbed(wp.Noise.entrywise(1e-6))")):
+        code = (
+            "from benchmarks.planted import planning_model\nwp.solve(planning_model(2, 2))\n"
+            f"result = wp.solve(planning_model(100, {{}}){disturbed})\nprint(result.seconds, result.status)"
+        )
+        (small, less), (large, more) = (alone(code.format(periods)) for periods in (143, 1430))
+        (before, _), (after, status) = small.split(), large.split()
+        yield Figure(
+            f"a planning LP of 1,000,000 nonzeros, {what}",
+            f"{seconds(float(after))}, {status}, {more:,.0f} MB",
+            f"100,000 nonzeros: {seconds(float(before))}, {less:,.0f} MB",
+            f"{float(after) / float(before):.0f}x the time, {more / less:.1f}x the memory",
+        )
 
 
 def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:

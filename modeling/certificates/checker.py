@@ -20,6 +20,22 @@ WITHIN_THE_NOISE = (
 
 def verify(form: Form, solution: Solution, deadline: float = np.inf) -> Verdict:
     """Test what the solution's status claims. `deadline` limits the search for evidence that it lacks."""
+    earlier = form.last_verdict
+    if earlier and earlier[0] is solution.evidence and _same_claim(solution, *earlier[1:]):
+        return earlier[2]
+    verdict = _verify(form, solution, deadline)
+    if verdict.holds and solution.status.answered and solution.evidence is not NO_EVIDENCE:
+        earlier[:] = solution.evidence, (solution.status, solution.regularized), verdict
+    return verdict
+
+
+def _same_claim(solution: Solution, claimed: tuple[Status, bool], verdict: Verdict) -> bool:
+    """A solver that had its answer checked hands in the very point that passed."""
+    pairs = (solution.x, verdict.x), (solution.multipliers, verdict.multipliers)
+    return claimed == (solution.status, solution.regularized) and all(np.array_equal(a, b) for a, b in pairs)  # type: ignore[arg-type]
+
+
+def _verify(form: Form, solution: Solution, deadline: float) -> Verdict:
     if form.integer is not None:
         return integers.verify(form, solution, deadline, verify)
     if form.cones is not None:

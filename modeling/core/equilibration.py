@@ -9,6 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from modeling.core.operators import Array, Matrix, row_indices
 
 PASSES = 4
+UNEVEN = 100.0
+"""If entries still differ from 1 by this factor in the mean, as powers do, the smallest would set the units, though
+they are negligible. Ruiz's passes then start from the matrix as it is."""
 
 
 class Blocks(NamedTuple):
@@ -49,7 +52,10 @@ def equilibrate(matrix: Matrix) -> tuple[Array, Array]:
     for _ in range(PASSES):
         rows = -np.bincount(i, logs + columns[j], m) / in_row
         columns = -np.bincount(j, logs + rows[i], n) / in_column
-    for _ in range(PASSES):
+    uneven = len(logs) and np.mean((logs + rows[i] + columns[j]) ** 2) > np.log(UNEVEN) ** 2
+    if uneven:
+        rows, columns = np.zeros(m), np.zeros(n)
+    for _ in range(PASSES * (1 + uneven)):
         squares = np.exp(2 * (logs + rows[i] + columns[j]))
         for factors, sums in ((rows, np.bincount(i, squares, m)), (columns, np.bincount(j, squares, n))):
             factors -= np.log(np.where(sums > 0, sums, 1.0)) / 4

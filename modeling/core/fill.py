@@ -16,8 +16,8 @@ from modeling.core.operators import Array, Matrix, csr
 
 BYTES_PER_ENTRY = 40
 """A value and an index, in each of the two or three factorizations that a solve holds."""
-MULTIPLICATIONS_PER_SECOND = 1.5e9
-"""The speed of the sparse factorization."""
+MULTIPLICATIONS_PER_SECOND = 6e9
+"""The speed of the supernodal factorization."""
 MOST_LINKS = 2e7
 """The largest graph that a round may build."""
 MOST_WORK, ROUND_COST, LEAST_SHARE = 1e8, 1e6, 0.01
@@ -40,7 +40,11 @@ def fill(form: Form, enough: float = 0.0) -> Fill:
     hessian = None if form.linear else sp.csr_array(form.objective.hessian(np.zeros(form.size)))
     coupled = hessian is not None and hessian.nnz > np.count_nonzero(hessian.diagonal())
     rows = form.work.once("entries", lambda: csr(form.matrix))
-    return form.work.once(("fill", coupled, enough), lambda: fill_of(rows, hessian if coupled else None, enough))
+    known: dict[float, Fill] = form.work.once(("fill", coupled), dict)
+    serving = (one for asked, one in known.items() if one.multiplications <= enough or one.multiplications > asked)
+    if (found := next(serving, None)) is None:
+        found = known[enough] = fill_of(rows, hessian if coupled else None, enough)
+    return found
 
 
 def fill_of(rows: Matrix, hessian: Matrix | None, enough: float = 0.0) -> Fill:
@@ -67,9 +71,14 @@ def _pattern(matrix: Matrix) -> Matrix:
 
 
 def _column_counts(graph: Matrix, enough: float) -> Array:
-    graph, counts = sp.csr_array(graph + sp.eye_array(graph.shape[0], dtype=bool)), []
+    graph, counts = sp.csr_array(graph + sp.eye_array(graph.shape[0], dtype=bool)), list[Array]()
     rng, work = np.random.default_rng(0), 0
     while (work := work + graph.nnz + ROUND_COST) < MOST_WORK:
+        if (
+            len(counts) in (0, 2, 4, 8)
+            and _cost(banded := np.concatenate([*counts, _envelope(graph)])).multiplications <= enough
+        ):
+            return banded
         degrees = np.diff(graph.indptr) - 1
         # Each node that is least among its neighbours goes, so that no two of those are joined.
         ranks = degrees + rng.random(len(degrees))

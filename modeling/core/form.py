@@ -165,6 +165,11 @@ class Form:
         return ErrorBounds(self, self.states.dynamics if isinstance(self.states, ExplicitStates) else slice(0))
 
     @cached_property
+    def last_verdict(self) -> list[Any]:
+        """The checker's, so that it need not test one claim twice."""
+        return []
+
+    @cached_property
     def own_part(self) -> "Form":
         """The user's rows in the user's variables. It is not a problem to solve, but what the noise acts on."""
         if self.own is None:

@@ -19,7 +19,9 @@ ROUNDS = 8
 SIMPLEX_TOLERANCE = 1e-9
 """A round resolves violations down to this share of the largest."""
 WHOLE_TOLERANCES = 1e-8, 1e-7
-"""Primal and dual, for a whole program. Closer ones stall on a degenerate LP, and the vertex is finished anyway."""
+"""Primal and dual, for a whole program. Closer ones stall on a degenerate LP."""
+FINISHED, TOLERANCE_OPTIONS = 1e-10, ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
+"""From its own vertex, a few more pivots usually get this close."""
 PIVOTS, SPARE_PIVOTS = 5, 2000
 """For each row and column, or each violated row of a nearby search, and beside those. More means that it stalls."""
 FARTHEST = 1e7
@@ -119,12 +121,14 @@ def simplex(
     deadline: float,
     whole: bool = True,
     pivots: int | None = None,
+    interior: bool = False,
 ) -> tuple[Array, Array] | None:
     """HiGHS's optimal vertex and multipliers, for L = c'z + y'(A z - b), of a `whole` program or of a scaled move."""
     import highspy
 
     options = {
         "presolve": "on" if whole else "off",
+        "solver": "ipm" if interior else "simplex",
         "time_limit": max(deadline - time.perf_counter(), 0.0),
         "primal_feasibility_tolerance": WHOLE_TOLERANCES[0] if whole else SIMPLEX_TOLERANCE,
         "dual_feasibility_tolerance": WHOLE_TOLERANCES[1] if whole else SIMPLEX_TOLERANCE,
@@ -138,7 +142,13 @@ def simplex(
         raise OutOfTime
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
-    found = highs.getSolution()
+    found, info = highs.getSolution(), highs.getInfo()
+    if whole and max(info.max_primal_infeasibility, info.max_dual_infeasibility) > FINISHED:
+        last = {"solver": "simplex", "simplex_iteration_limit": SPARE_PIVOTS}
+        for name, value in (last | dict.fromkeys(TOLERANCE_OPTIONS, FINISHED)).items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        found = highs.getSolution() if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else found
     return np.array(found.col_value), -np.array(found.row_dual)
 
 

@@ -59,6 +59,10 @@ class Budget:
     def remaining(self) -> float:
         return max(self.deadline - time.perf_counter(), 0.0)
 
+    def share(self, part: float) -> "Budget":
+        """With that part of the time left."""
+        return Budget(time.perf_counter() + part * self.remaining, self.callback)
+
     def check(self) -> None:
         if not self.remaining:
             raise OutOfTime

@@ -19,6 +19,7 @@ from regularized.engines.programs.exact import diagnosed, solve_exact
 from regularized.engines.programs.integers import solve_with_integers
 from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
+from regularized.engines.programs.vertex import stable_vertex
 
 PROGRAM_RULES = ("balance", "discrepancy", "generalized-discrepancy")
 
@@ -68,6 +69,8 @@ class DualRegularization:
             return conic_noisy.at_alpha(form, self.alpha, self.rho or 0.0, budget)
         if self.alpha:
             return self._at_alpha(form, self.alpha, budget)
+        if self.rule is None and self.alpha is None and (vertex := stable_vertex(form, budget)) is not None:
+            return vertex
         if self.alpha == 0 or form.exact or not (form.own_part.row_count or form.errors.objective or form.own is None):
             return (conic_exact.solve_exact if conic else solve_exact)(form.as_exact(), budget)
         found = (conic_noisy.solve_noisy if conic else solve_noisy)(form, budget, self.rule in (None, "balance"))

@@ -12,7 +12,8 @@ from modeling.core.conic import Conic
 from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import with_ridge
-from modeling.core.operators import Array, peak
+from modeling.core.operators import Array
+from modeling.errors import OutOfTime
 from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.conic.exact import UNSOLVED, claimed, consistent, corrected, least_correction
@@ -21,7 +22,7 @@ from regularized.engines.programs.balance import Balancing, Decades, Trial, reli
 from regularized.engines.programs.certified import certified
 from regularized.engines.programs.corrected import Method
 from regularized.engines.programs.effects import Effects
-from regularized.engines.programs.noisy import AFTER_CORRECTION, descend, qualified
+from regularized.engines.programs.noisy import AFTER_CORRECTION, TIME_UP, descend, qualified
 from regularized.engines.programs.rays import along
 from regularized.engines.programs.row_by_row import EFFECTS
 
@@ -51,7 +52,15 @@ def at_alpha(form: Form, alpha: float, rho: float, budget: Budget) -> Solution:
 class Search(Balancing[Conic]):
     def __init__(self, form: Form, budget: Budget) -> None:
         super().__init__(form, budget, Scaled(form.flattened()), tied=False)
-        self.first = self._solve(None, Decades(0, 0))
+        self._x = self.scaled.anchor
+
+    @property
+    def last_point(self) -> Array:
+        return self._x
+
+    @cached_property
+    def first(self) -> Trial[Conic]:
+        return self._solve(None, Decades(0, 0))
 
     def _weights(self, place: Decades) -> tuple[Array, Array]:
         """R and D in the user's units."""
@@ -63,7 +72,7 @@ class Search(Balancing[Conic]):
         primal, dual = self._weights(place)
         found, solved = regularized(self.form, primal, dual, self.budget)
         self._steps += found.steps
-        self.reached = peak(self.scaled.coordinates(found.x))
+        self._x = found.x if found.has_a_point else self._x
         return self._record(Trial(place, found, self._effects(found, primal, dual), solved, False), found.x, found.y)
 
     def _effects(self, found: Conic, primal: Array, dual: Array) -> Effects:
@@ -120,7 +129,14 @@ class Suspicions:
 def solve_noisy(form: Form, budget: Budget, refine: bool = True, already_corrected: bool = False) -> Solution:
     again = None if already_corrected else partial(solve_noisy, refine=refine, already_corrected=True)
     search, suspicions = Search(form, budget), Suspicions(form, budget, again)
-    trial = descend(search, suspicions)
+    try:
+        return _balanced(search, suspicions, refine, already_corrected)
+    except OutOfTime:
+        return Solution(search.last_point, Status.LIMIT, message=TIME_UP)
+
+
+def _balanced(search: Search, suspicions: Suspicions, refine: bool, already_corrected: bool) -> Solution:
+    form, budget, trial = search.form, search.budget, descend(search, suspicions)
     if isinstance(trial, Solution):
         return trial
     best = search.best if not trial.balanced else search.refined(trial) if refine else trial

@@ -39,6 +39,11 @@ SHORT_PREDICTOR = 0.1
 """Where the product of the predictor's lengths is below this, its second-order term misleads, and fades in step."""
 FAR_BOUND = 10.0
 """A bound beyond this many times the median distance, such as a big M, starts with less z, so as not to set mu."""
+SOLVE, MOST_CORRECTORS = 25.0, 3
+"""A Newton step costs about so many of the factorization's multiplications for each entry of the factors."""
+LONGER, GAIN, CENTRED = 1.5, 0.1, 10.0
+"""A corrector aims at a step that is longer by the first factor and the second sum, and at products within the third
+factor of mu."""
 STARTING_ACCURACY = 1e-6
 """For the least-squares start: its accuracy, and the regularization that copes with dependent rows."""
 
@@ -118,7 +123,7 @@ class CentralPath:
     def _starting_point(self) -> Iterate:
         """Mehrotra's: least-squares estimates of v and y, with distances and multipliers moved well above zero."""
         scaled, n, m = self.scaled, self.n, len(self.inequality)
-        self.system = NewtonSystem(*scaled.matrices(self.centre, np.zeros(m)), self._options)
+        self.system = NewtonSystem(*scaled.matrices(self.centre, np.zeros(m)), self._options, scaled.heavy)
         bottom = self.inequality + self.dual_regularization + STARTING_ACCURACY
         self.system.factor(1 + self.primal_regularization, bottom)
 
@@ -206,7 +211,25 @@ class CentralPath:
         if sigma * self.mu <= least_mu:
             return self._newton_step(least_mu)
         trust = min(primal * dual / SHORT_PREDICTOR, 1)
-        return self._newton_step(sigma * self.mu, affine.distances * affine.z * trust)
+        return self._recentred(sigma * self.mu, affine.distances * affine.z * trust)
+
+    def _recentred(self, mu: float, second_order: Array) -> Iterate:
+        """Gondzio's centrality correctors, as many as the factorization's cost is worth. Each moves the products that
+        a longer step would take far from mu back toward it."""
+        step, factors, (_, _, distances, z) = self._newton_step(mu, second_order), self.system.factors, self.iterate
+        solves = factors.multiplications / (SOLVE * factors.entries + 1)
+        for _ in range(min(int(np.log2(solves + 1)), MOST_CORRECTORS)):
+            lengths = self._step_lengths(step, 1.0)
+            if min(lengths) > 1 - GAIN:
+                break
+            primal, dual = (min(LONGER * length + GAIN, 1.0) for length in lengths)
+            products = (distances + primal * step.distances) * (z + dual * step.z)
+            outliers = np.minimum(products - np.clip(products, mu / CENTRED, mu * CENTRED), mu * CENTRED)
+            trial = self._newton_step(mu, second_order + outliers)
+            if min(self._step_lengths(trial, 1.0)) < (1 + GAIN / 10) * min(lengths):
+                break
+            step, second_order = trial, second_order + outliers
+        return step
 
     def advance(self, least_mu: float = 0.0) -> None:
         """One step, toward a mu that is not below `least_mu`."""

@@ -96,9 +96,8 @@ class ActiveSet:
         if self._system is None:
             free, held = np.flatnonzero(moving[:n]), np.flatnonzero(moving[n:])
             hessian = self.H[free][:, free] if self.H.nnz else sp.csr_array((len(free), len(free)))
-            self._system = NewtonSystem(
-                hessian, self.A[held][:, free], ROBUST if self.proximal >= PROXIMAL else ACCURATE
-            )
+            options = ROBUST if self.proximal >= PROXIMAL else ACCURATE
+            self._system = NewtonSystem(hessian, self.A[held][:, free], options, self.H.nnz > 0 and self.scaled.heavy)
             self._system.factor(np.full(len(free), self.proximal), np.full(len(held), self.proximal))
         move, right = np.zeros(len(moving)), -residual[moving]
         if right.any():

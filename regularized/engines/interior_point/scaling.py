@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from modeling.core import probing
 from modeling.core.equilibration import Blocks, blocks, equilibrate
+from modeling.core.fill import fill
 from modeling.core.form import Form
 from modeling.core.functions import Function
 from modeling.core.operators import Array, Matrix, csr, matrix_free, peak, scaled, submatrix
@@ -15,6 +16,9 @@ PENALTY_GAP = 100.0
 """Costs above a gap of this factor are penalties."""
 SPREAD = 1e3
 """How far apart two sizes may lie before one of them counts as an outlier."""
+TOO_HEAVY_TO_TRY, FOR_AN_ENTRY = 3e8, 5e3
+"""Multiplications, in all and for each nonzero, by an estimate that errs upward. Below either, a first
+factorization gives the true figure."""
 
 
 class Scaled:
@@ -59,6 +63,15 @@ class Scaled:
             self._constant = form.objective.value(origin) / self.cost
             self._bent = hessian.nnz > 0
             self._transpose = self._jacobian.T
+
+    @property
+    def heavy(self) -> bool:
+        """Whether the Newton system's fill is, by an estimate."""
+        form = self.form
+        if not (form.quadratic and form.explicit):
+            return False
+        affordable = max(TOO_HEAVY_TO_TRY, FOR_AN_ENTRY * self._jacobian.nnz)
+        return not fill(form, affordable).within(affordable)
 
     def _reach(self, row: Function, side: float) -> float:
         """How much a curved row changes over a unit step."""

@@ -9,6 +9,7 @@ the noise's effect, and a pattern search on E follows. Each trial starts warm, a
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -42,6 +43,9 @@ WARM_STEPS, COLD_STEPS = 30, 150
 """A warm start that needs more steps has gone astray, and the trial starts afresh."""
 TRIAL_RESIDUAL, GAP_ROUNDING = 1e-6, 1e-13
 """A trial's relative residuals, and the relative gap that it need not go below."""
+MANY, FAR_FROM_BALANCE, PASSING_PART, PASSING_RESIDUAL = 200, 10.0, 1.0, 1e-4
+"""With so many variables, a trial whose bias is that many times the noise's effect is passed with such a gap and
+residual. Its iterate is then still near the central path, and rides on into the next trial."""
 CENTRED = 0.3
 """The share of a trial's allowed gap that is left to complementarity."""
 FINAL_TOLERANCE, FINAL_SHARE = 1e-8, 1e-4
@@ -88,16 +92,20 @@ class Trial(Generic[T]):
 class Balancing(ABC, Generic[T]):
     """The search over decades. A subclass solves each trial. `tied` moves both regularizations as one parameter."""
 
-    first: Trial[T]
-
     def __init__(self, form: Form, budget: Budget, scaled: Scaled, tied: bool) -> None:
         self.form, self.budget, self.tied, self.scaled = form, budget, tied, scaled
         self.noise = scaled_noise(self.scaled)
-        self.reached = 0.0
-        """The largest scaled entry of the last trial's x."""
         self._trials: dict[Decades, Trial[T]] = {}
         self._history: list[dict[str, float]] = []
         self._steps = 0
+
+    @property
+    @abstractmethod
+    def first(self) -> Trial[T]: ...
+
+    @property
+    @abstractmethod
+    def last_point(self) -> Array: ...
 
     @abstractmethod
     def _solve(self, origin: Trial[T], place: Decades) -> Trial[T]: ...
@@ -179,14 +187,22 @@ class Search(Balancing[Iterate]):
 
     def __init__(self, form: Form, budget: Budget, tied: bool) -> None:
         super().__init__(form, budget, Scaled(form), tied)
-        self.path = start_path(self.scaled, *self._regularizations(origin := Decades(0, 0)))
-        self.first = self._trial(origin, self._converge(COLD_STEPS))
+        self.path = start_path(self.scaled, *self._regularizations(Decades(0, 0)))
+
+    @cached_property
+    def first(self) -> Trial[Iterate]:
+        return self._trial(Decades(0, 0), self._converge(COLD_STEPS))
+
+    @property
+    def last_point(self) -> Array:
+        return self.path.answer()[0]
 
     def _solve(self, origin: Trial[Iterate], place: Decades) -> Trial[Iterate]:
         self.path.regularize(*self._regularizations(place))
         self.path.go_to(origin.iterate)
         converged = self._converge(WARM_STEPS)
-        if not converged:
+        optional = origin.balanced and self.path.n > MANY  # It could only improve on a trial that will do.
+        if not (converged or optional):
             self.path = start_path(self.scaled, *self._regularizations(place))
             converged = self._converge(COLD_STEPS)
         return self._trial(place, converged)
@@ -198,7 +214,7 @@ class Search(Balancing[Iterate]):
         return found.status.answered
 
     def _trial(self, place: Decades, converged: bool) -> Trial[Iterate]:
-        path, self.reached = self.path, peak(self.path.x)
+        path = self.path
         return self._record(
             Trial(place, path.iterate, effects(path), converged, outweighs_a_cost(path)), *path.answer()
         )
@@ -239,9 +255,12 @@ def _trial_steps(path: CentralPath) -> Iterator[State]:
     while True:
         path.advance(least_mu)
         errors = path.errors()
-        allowed_gap = SMALL_PART * sum(effects(path)) + GAP_ROUNDING * (abs(path.value) + SMALL_SHARE)
-        primal_feasible = errors.primal <= TRIAL_RESIDUAL * (1 + peak(path.x))
-        dual_feasible = errors.dual <= TRIAL_RESIDUAL * (1 + peak(path.iterate.y))
+        noise, *biases = effects(path)
+        passing = len(path.x) > MANY and max(biases) > FAR_FROM_BALANCE * noise
+        share, residual = (PASSING_PART, PASSING_RESIDUAL) if passing else (SMALL_PART, TRIAL_RESIDUAL)
+        allowed_gap = share * (noise + sum(biases)) + GAP_ROUNDING * (abs(path.value) + SMALL_SHARE)
+        primal_feasible = errors.primal <= residual * (1 + peak(path.x))
+        dual_feasible = errors.dual <= residual * (1 + peak(path.iterate.y))
         feasible = primal_feasible and dual_feasible
         mu_within_the_gap = CENTRED * allowed_gap / max(len(path.bounded), 1)
         least_mu = min(mu_within_the_gap, path.mu) if feasible else 0.0

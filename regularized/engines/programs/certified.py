@@ -12,18 +12,21 @@ STRICT = 1e-11
 """A polished optimum holds to rounding. One that holds less well may hide a bare conflict or a faint ray."""
 
 
-def certified(form: Form, found: Solution, budget: Budget, tolerance: float | None = None) -> Solution | None:
-    """The claim, with the point and the multipliers that bear it out; None if it does not hold."""
+def certified(
+    form: Form, found: Solution, budget: Budget, tolerance: float | None = None, final: bool = False
+) -> Solution | None:
+    """The claim, with the point and the multipliers that bear it out; None if it does not hold.
+
+    A `final` one keeps its tolerance, so that this verdict serves for the result.
+    """
     if found.x is None and found.status.answered:
         return None
-    verdict = verify(
-        replace(form, goal=Goal.MINIMIZE) if form.fit else form,
-        found.with_evidence(tolerance=tolerance),
-        budget.deadline,
-    )
+    claim = found.with_evidence(tolerance=tolerance)
+    verdict = verify(replace(form, goal=Goal.MINIMIZE) if form.fit else form, claim, budget.deadline)
     if not verdict.holds:
         return None
-    return found.replace(x=verdict.x, multipliers=verdict.multipliers).with_evidence(tolerance=None)
+    claim = claim.replace(x=verdict.x, multipliers=verdict.multipliers)
+    return claim if final or tolerance is None else claim.with_evidence(tolerance=None)
 
 
 def polish(scaled: Scaled, found: Solution, budget: Budget) -> Solution:

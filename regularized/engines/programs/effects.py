@@ -4,13 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modeling.core.operators import Array, norm, spectral_norm
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import Tolerances
+from modeling.core.form import Form
+from modeling.core.operators import Array, norm, peak, spectral_norm
 from modeling.protocol.optimality import priced
 from regularized.engines.interior_point.central_path import CentralPath
 from regularized.engines.interior_point.scaling import Scaled, typical
 
 LEAST_LEVEL, MOST_LEVEL = 1e-14, 0.1
 """Below the first a regularization is lost in rounding. Above the second it drowns the problem."""
+FAR_OUT, MANY, VERY_FAR = 100.0, 200, 1e-2
+"""With a scaled x beyond the first, the noise may have swallowed a conflict, or rounding the gain along a ray. Among so
+many rows and variables one usually is. There its noise must reach the third, or a side be lost in its row's terms."""
 RIVALS = 0.1
 """A force on a variable rivals the others if it is this share of them."""
 
@@ -64,6 +70,16 @@ def _level(relative_noise: float) -> float:
 
 def effects(path: CentralPath) -> Effects:
     return Effects(path.scaled.form.errors.effect(*path.answer()) / path.scaled.cost, *path.bias())
+
+
+def far_out(form: Form, scaled: Scaled, x: Array) -> bool:
+    if (reached := peak(scaled.coordinates(x))) <= FAR_OUT or form.size + form.row_count <= MANY:
+        return reached > FAR_OUT
+    point = Point(form, x, Tolerances.of(form))
+    binding = (np.minimum(point.above, point.below) <= point.allowed) & (point.sides != 0)
+    return reached * point.tolerances.level > VERY_FAR or bool(
+        (point.terms > FAR_OUT * np.abs(point.sides))[binding].any()
+    )
 
 
 def outweighs_a_cost(path: CentralPath) -> bool:

@@ -9,6 +9,7 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import COSTS, PROOF, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import peak
+from modeling.errors import OutOfTime
 from modeling.protocol import optimality
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.interior_point.central_path import CentralPath
@@ -17,7 +18,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import TOLERANCE, follow_central_path, kuhn_tucker_error, start_path
 from regularized.engines.programs.certified import STRICT, certified, polish
 from regularized.engines.programs.corrected import on_consistent_rows
-from regularized.engines.programs.diagnosis import least_correction
+from regularized.engines.programs.diagnosis import conflict_near, least_correction
 from regularized.engines.programs.rays import MISSING, unbounded
 from regularized.engines.programs.second_opinions import by_clarabel, by_simplex
 
@@ -27,6 +28,7 @@ FAR, STILL_FEASIBLE = 1e8, 1e-6
 """A curved program has run off if its scaled x is beyond the first, and its rows hold to the second."""
 CANCELLATION = 100.0
 """Where the Hessian's terms exceed the objective's by this, their rounding could hide a faint ray."""
+MANY = 2000
 RESCALINGS = 8
 """The units of a curved program hold only near the point at which they were taken."""
 
@@ -34,12 +36,22 @@ RESCALINGS = 8
 def solve_exact(form: Form, budget: Budget) -> Solution:
     scaled = Scaled(form)
     found = _along_the_path(scaled, budget, FAST)
-    if found.status is Status.LIMIT:
+    if found.status is Status.LIMIT or (found.status is Status.SOLVED and not form.polishable):
         return found
-    if found.status is Status.SOLVED and not form.polishable:
-        return found
+    try:
+        return _finished(scaled, found, budget)
+    except OutOfTime:
+        return found.replace(
+            status=Status.LIMIT, message="The time was up before this point was finished. Raise `time_limit`."
+        )
+
+
+def _finished(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
+    form = scaled.form
     if found.status is Status.SOLVED:
         exact = _to_rounding(scaled, found, budget)
+        if exact is None and form.size > MANY:
+            exact = _nearly_to_rounding(form, found, budget)
         if exact is None and form.linear:
             exact = _to_rounding(scaled, by_simplex(form, budget), budget)
         if exact is not None and not may_hide_a_ray(form, exact):
@@ -100,6 +112,12 @@ def _ran_off(path: CentralPath, found: Solution) -> bool:
 
 def _to_rounding(scaled: Scaled, rough: Solution, budget: Budget) -> Solution | None:
     return certified(scaled.form, polish(scaled, rough, budget), budget, STRICT)
+
+
+def _nearly_to_rounding(form: Form, found: Solution, budget: Budget) -> Solution | None:
+    """Rounding adds up over a large program, and each test for what it could hide costs more than the solve."""
+    best = certified(form, found, budget, PROOF)
+    return None if best is None or best.x is None or conflict_near(form, best.x, budget) else best
 
 
 def may_hide_a_ray(form: Form, found: Solution) -> bool:

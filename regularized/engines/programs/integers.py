@@ -1,6 +1,5 @@
 """A program with integers: a backend chooses those, and the stable method solves the continuous rest."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,7 +44,11 @@ def solve_with_integers(form: Form, budget: Budget, rest: Method) -> Solution:
     found = _best(form, _loosened(form, budget, rest), budget, rest, Status.SOLVED)
     if found.status is not Status.INFEASIBLE:
         return found if form.exact or found.status is not Status.SOLVED else _beside_the_stated(form, found, budget)
-    least = Searched("infeasible", None, np.inf, "") if form.hard.all() else least_violation(form, _soon(budget))
+    least = (
+        Searched("infeasible", None, np.inf, "")
+        if form.hard.all()
+        else least_violation(form, budget.share(SEARCHING).deadline)
+    )
     if least.said == "infeasible":
         message = (
             "The hard rows and the bounds leave the integers no value. Take a row out of `hard`, or widen a bound."
@@ -83,7 +86,7 @@ def _best_of_the_ties(form: Form, x: Array, budget: Budget) -> Array | None:
         lower=np.where(added, -1 - TIED, soft.lower),
         upper=np.where(added, 1 + TIED, soft.upper),
     )
-    found = search_integers(within, time.perf_counter() + budget.remaining / 2).x
+    found = search_integers(within, budget.share(0.5).deadline).x
     return None if found is None else found[: form.size]
 
 
@@ -99,7 +102,7 @@ def _beside_the_stated(form: Form, found: Solution, budget: Budget) -> Solution:
     box = {name: np.where(np.asarray(form.integer), found.x, getattr(form, name)) for name in ("lower", "upper")}
     found = found.replace(message=found.message.replace("the objective is", "for these integers the objective is"))
     for rows in (stated.replace(**box), stated):
-        other = search_integers(rows, _soon(budget)).x
+        other = search_integers(rows, budget.share(SEARCHING).deadline).x
         apart = np.inf if other is None else form.objective.value(other) - value
         if apart <= margin + POINT * abs(value):
             return found
@@ -107,10 +110,6 @@ def _beside_the_stated(form: Form, found: Solution, budget: Budget) -> Solution:
         return found
     message = f"The rows hold within the noise; the objective is good to {apart + margin:.2g}."
     return found.replace(uncertainty=apart + margin, message=message, warnings=(*found.warnings, ONLY_BY_THE_NOISE))
-
-
-def _soon(budget: Budget) -> float:
-    return time.perf_counter() + SEARCHING * budget.remaining
 
 
 def _loosened(form: Form, budget: Budget, rest: Method) -> Form:
@@ -136,7 +135,9 @@ def _best(
     bounds: list[float] = []
     while nodes and len(bounds) < MOST_BRANCHES:
         node = nodes.pop()
-        found = search_integers(rows.replace(lower=node.lower, upper=node.upper), _soon(budget), node.closely)
+        found = search_integers(
+            rows.replace(lower=node.lower, upper=node.upper), budget.share(SEARCHING).deadline, node.closely
+        )
         if found.said == "unbounded" and found.x is not None:
             return _unbounded(found.x, best if wanted is Status.CORRECTED else None)
         if found.x is not None:
@@ -155,7 +156,7 @@ def _best(
     assert found is not None
     bound = Bound(min([*bounds, *(node.bound for node in nodes)]), found.backend)
     if best is not None:
-        return best.with_evidence(bound=bound)
+        return best.with_evidence(bound=bound, tolerance=None)
     if bound.value == np.inf or last is None or last.status in (Status.CORRECTED, Status.INFEASIBLE):
         return Solution(None, Status.INFEASIBLE).with_evidence(bound=bound)
     return last.with_evidence(bound=bound)

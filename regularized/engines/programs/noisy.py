@@ -13,20 +13,28 @@ from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.balance import MAX_DECADES, Balancing, Search, Trial
 from regularized.engines.programs.corrected import Method, corrected
 from regularized.engines.programs.diagnosis import least_correction
+from regularized.engines.programs.effects import far_out
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.repair import repaired
-from regularized.engines.programs.row_by_row import MUCH, SMALL, by_own_noise, drawn_back, swollen, within_noise
+from regularized.engines.programs.row_by_row import (
+    MUCH,
+    SMALL,
+    by_own_noise,
+    drawn_back,
+    swollen,
+    within_noise,
+)
 
 GROWTH = 5.0
 """A bias that grows this much while its regularization falls tenfold is the mark of a conflict, or of a ray."""
-FAR_OUT = 100.0
-"""With a scaled x beyond this, the noise may have swallowed a conflict, or rounding the gain along a ray."""
 NO_EFFECT = 1e-9
 """An estimate below this, in scaled units, is rounding: the noise does not act on the objective."""
 TINY_NOISE = 10 * COSTS
 """Below this, as on any QP, a ray can gain more than the noise and still pass the certificate's reduced costs."""
 UNDETERMINED, UNDETERMINED_TERMS = 3.0, 0.1
 """An uncertainty above these multiples of the objective, and of its terms, says nothing about the optimum."""
+MOST_REPAIRS = 1000
+"""With more rows far off, moving the point costs more than the other route, and its multipliers seldom follow."""
+TIME_UP = "The time was up before the regularization was chosen. Raise `time_limit`."
 AFTER_CORRECTION = 3.0
 """The noise moves the correction too, so its effect counts this many times."""
 
@@ -69,7 +77,14 @@ def solve_noisy(
     """`tied` moves both regularizations as one parameter. Without `refine` they stop once they are in balance."""
     again = None if already_corrected else partial(solve_noisy, refine=refine, tied=tied, already_corrected=True)
     search, suspicions = Search(form, budget, tied), Suspicions(form, budget, again)
-    trial = descend(search, suspicions)
+    try:
+        return _balanced(search, suspicions, refine, already_corrected)
+    except OutOfTime:
+        return Solution(search.last_point, Status.LIMIT, message=TIME_UP)
+
+
+def _balanced(search: Search, suspicions: Suspicions, refine: bool, already_corrected: bool) -> Solution:
+    form, trial = search.form, descend(search, suspicions)
     if isinstance(trial, Solution):
         return trial
     if not trial.balanced:
@@ -96,10 +111,9 @@ def _right_in_each_row(search: Search, suspicions: Suspicions, found: Solution, 
     answers = (within_noise(form, one, budget) for one in _to_repair(search, found, trusted))
     answer = next(filter(None, answers), None)
     if answer is None:
-        # On a large LP each test costs a solve. A repaired point rules out a conflict, and the other route finds a ray.
+        # On a large LP each test costs a solve. After a balanced trial, the other route finds any conflict or ray.
         large = form.linear and form.size > SMALL and trusted is not None
-        rows_meet = large and found.x is not None and repaired(form, found.x, budget) is not None
-        cause = None if rows_meet else suspicions.conflict or suspicions.ray
+        cause = None if large else suspicions.conflict or suspicions.ray
         return cause or qualified(form, search.scaled.cost, by_own_noise(form, found, budget))
     answer = qualified(form, search.scaled.cost, drawn_back(form, answer, budget))
     return answer if answer.status.answered else suspicions.conflict or answer
@@ -113,7 +127,10 @@ def _to_repair(search: Search, found: Solution, trusted: Trial | None) -> Iterat
     if form.errors.entries is None:
         yield found
         return
-    far_off = (np.abs(form.violations(x)) > MUCH * form.errors.by_row(x))[form.rhs != 0].any()
+    off = np.abs(form.violations(x)) > MUCH * form.errors.by_row(x)
+    if form.linear and off.sum() > MOST_REPAIRS:
+        return
+    far_off = off[form.rhs != 0].any()
     if far_off and form.size <= SMALL:
         yield from (search.reweighted(trusted, found), found)
     else:
@@ -137,7 +154,7 @@ def descend(search: Balancing, suspicions: Doubts) -> Trial | Solution:
             return suspicions.ray
         if not (trial.converged or before.converged):
             break
-    doubtful = not trial.balanced or search.reached > FAR_OUT
+    doubtful = not trial.balanced or far_out(search.form, search.scaled, search.last_point)
     may_hide_a_ray = not search.form.linear or search.noise.level < TINY_NOISE
     if doubtful and suspicions.conflict:
         return suspicions.conflict

@@ -1,20 +1,26 @@
 """Second opinions, for an LP or a QP on which the path stalls: HiGHS's simplex method, and Clarabel."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from modeling.core import conic
 from modeling.core.form import Form
+from modeling.core.operators import csr
 from modeling.core.polyhedron import simplex
 from modeling.protocol.solver import Budget, Solution, Status
 
 TOLERANCE = 1e-10
+MANY_ROWS, MANY_ENTRIES = 1000, 24_000
+"""From these on, HiGHS's interior-point method and crossover reach the vertex sooner."""
 
 
-def by_simplex(form: Form, budget: Budget) -> Solution:
-    """A vertex that is optimal for the linear part of the objective."""
-    costs, sides = form.objective.gradient(np.zeros(form.size)), (form.row_lower, form.row_upper)
-    found = simplex(costs, sp.csr_array(form.matrix), *sides, form.lower, form.upper, budget.deadline)
+def by_simplex(form: Form, budget: Budget, patient: bool = True) -> Solution:
+    """A vertex that is optimal for the linear part of the objective. Unless `patient`, one way is tried."""
+    costs, matrix, found = form.objective.gradient(np.zeros(form.size)), csr(form.matrix), None
+    program = costs, matrix, form.row_lower, form.row_upper, form.lower, form.upper, budget.deadline
+    if large := form.row_count >= MANY_ROWS and matrix.nnz >= MANY_ENTRIES:
+        found = simplex(*program, pivots=form.row_count // 2, interior=True)
+    if found is None and (patient or not large):
+        found = simplex(*program)
     if found is None:
         return Solution(None, Status.FAILED)
     return Solution(

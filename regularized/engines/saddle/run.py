@@ -13,9 +13,9 @@ from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import certified
-from regularized.engines.programs.effects import scaled_noise
+from regularized.engines.programs.effects import FAR_OUT, scaled_noise
 from regularized.engines.programs.exact import OPTIMAL, may_hide_a_ray
-from regularized.engines.programs.noisy import FAR_OUT, qualified
+from regularized.engines.programs.noisy import qualified
 from regularized.engines.saddle import finish, sides
 from regularized.engines.saddle.caps import caps
 from regularized.engines.saddle.problem import Huber, Method, Saddle

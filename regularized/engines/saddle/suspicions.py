@@ -11,7 +11,8 @@ from modeling.core.operators import Array, norm, peak
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs import rays
 from regularized.engines.programs.diagnosis import conflict_near
-from regularized.engines.programs.noisy import FAR_OUT, TINY_NOISE
+from regularized.engines.programs.effects import FAR_OUT
+from regularized.engines.programs.noisy import TINY_NOISE
 from regularized.engines.saddle import drift
 from regularized.engines.saddle.conflict import least_violation
 from regularized.engines.saddle.problem import Method, Process, Saddle
