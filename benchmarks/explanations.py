@@ -108,6 +108,8 @@ def _several_faults(problems: list[Any]) -> Figure:
 
 
 def _irreducible(problems: list[Any]) -> Figure:
+    """A name that a row and a variable share stands for both."""
+
     def holds(problem: Any, names: set[str]) -> bool:
         kept = np.array([name in names for name, _ in _members(problem)])
         return verdict(problem.with_sides(np.where(kept[:, None], sides_of(problem), [-np.inf, np.inf]))) == "Optimal"

@@ -200,3 +200,10 @@ def test_the_command_writes_its_files_and_names_stay_text(tmp_path):
     assert "<script>" not in (tmp_path / "all" / "explanation.html").read_text()
     mended = wp.read(tmp_path / "fixed.mps")
     assert linprog(mended.c, mended.A_ub.toarray(), mended.b_ub).x == pytest.approx([3])
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["klein1", "refinery", "woodinfe"])
+def test_conflicts_of_the_infeasible_lps(name):
+    problem = wp.read(DATA / "netlib-infeasible" / f"{name}.mps")
+    assert is_irreducible(problem, wp.explain(problem).conflict)

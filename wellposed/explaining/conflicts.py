@@ -8,8 +8,10 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from modeling.core.operators import Array, scaled
+from modeling.core.operators import Array, Matrix, scaled
+from modeling.core.polyhedron import highs_with
 from modeling.errors import OutOfTime
+from modeling.protocol.solver import Budget
 from wellposed.explaining.numbers import OPEN
 from wellposed.explaining.simplex import Farkas, Simplex, Undecided
 from wellposed.explaining.trials import Core, Trials
@@ -17,7 +19,10 @@ from wellposed.explaining.trials import Core, Trials
 FEW, MANY, EVEN = 8, 300, 1e4
 """One factorization stands for a solve without each member, if they are many; or if they are more than a few, and
 their parts in the proof are within this factor of each other."""
-INDEPENDENT = 1e-11
+PLAIN, MOST_AFRESH = 100, 5000
+"""A conflict that is uneven or larger is also put to HiGHS afresh. If that fails, a program of up to so many members
+is filtered by fresh solves."""
+INDEPENDENT = 1e-7
 """The least pivot, as a share of its diagonal entry."""
 
 
@@ -38,7 +43,7 @@ class _Part:
         self.trials, self.members = trials, np.append(rows, numbers.rows + columns)
         self.matrix = sp.csr_array((matrix.data, places[:-1], matrix.indptr), shape=(len(rows), len(columns)))
         self.sides, self.units = sides[self.members], numbers.units[self.members] / trials.magnification
-        self.simplex, self._even = Simplex(self.matrix, self.sides, self.units), False
+        self.simplex, self.even = Simplex(self.matrix, self.sides, self.units), False
 
     def _sides(self, kept: Array) -> Array:
         return np.where(np.isin(self.members, kept // 2)[:, None], self.sides, OPEN)
@@ -47,7 +52,7 @@ class _Part:
         if ray is None:
             return None
         moves = np.abs(ray.moves) / self.units[ray.members]
-        self._even = moves.max() < EVEN * moves.min()
+        self.even = moves.max() < EVEN * moves.min()
         return self.trials.numbers.at(self.members[ray.members], ray.upper)
 
     def conflict(self, kept: Array) -> Array | None:
@@ -57,15 +62,20 @@ class _Part:
         found = self._numbers(self.simplex.ray(self._sides(kept), self.trials.budget))
         return kept if found is None else found
 
+    def conflicts_afresh(self, kept: Array) -> bool:
+        return _infeasible(self.matrix, self._sides(kept), self.trials.budget)
+
     def is_circuit(self, kept: Array) -> bool:
         """Whether the members but one are independent. Each has a part in the proof, so all but any one can hold."""
-        if len(kept) <= (FEW if self._even else MANY):
+        if len(kept) <= (FEW if self.even else MANY):
             return False
         count, present = self.matrix.shape[0], np.isin(self.members, kept // 2)
         matrix = scaled(self.matrix, 1 / self.units[:count], self.units[count:] * ~present[count:])
         matrix = matrix[np.flatnonzero(present[:count])[1:]]
         if not matrix.shape[0]:
             return True
+        if matrix.shape[0] > len(np.unique(matrix.indices[matrix.data != 0])):
+            return False
         gram = sp.csc_matrix(matrix @ matrix.T)
         try:
             _, pivots, order = qdldl.Solver(gram).factors()
@@ -90,6 +100,9 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
         with suppress(OutOfTime):
             found = Conflict(part.circuit(core.numbers), False)
         found = _filtered(found.numbers, part.conflict, part.is_circuit)
+        plain = part.even and len(found.numbers) <= PLAIN
+        if found.irreducible and not plain and not part.conflicts_afresh(found.numbers):
+            found = _by_fresh_solves(trials, sides, found)
         if trials.polyhedral and not numbers.added.any():
             return found
 
@@ -100,6 +113,34 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
         return None if other is None else other.numbers[~numbers.added[other.numbers // 2]]
 
     return _filtered(found.numbers[~numbers.added[found.numbers // 2]], conflict, lambda kept: False)
+
+
+def _infeasible(matrix: Matrix, sides: Array, budget: Budget) -> bool:
+    """By HiGHS at its defaults, in the user's units."""
+    (row_lower, row_upper), box = sides[: matrix.shape[0]].T.copy(), sides[matrix.shape[0] :].T.copy()
+    highs = highs_with(
+        np.zeros(len(box[0])), matrix, row_lower, row_upper, box[0], box[1], {"time_limit": budget.remaining}
+    )
+    highs.run()
+    return highs.modelStatusToString(highs.getModelStatus()) == "Infeasible"
+
+
+def _by_fresh_solves(trials: Trials, sides: Array, doubtful: Conflict) -> Conflict:
+    """A proof whose parts span many decades can lose the least of them to rounding, and the rest then meet far away."""
+    numbers = trials.numbers
+    linear = np.r_[: numbers.matrix.shape[0], numbers.rows : len(sides)]
+
+    def conflict(kept: Array) -> Array | None:
+        trials.budget.check()
+        present = np.isin(linear, kept // 2)[:, None]
+        return kept if _infeasible(numbers.matrix, np.where(present, sides[linear], OPEN), trials.budget) else None
+
+    members = linear[np.isfinite(sides[linear]).any(axis=1)]
+    every = numbers.at(members, np.isfinite(sides[members, 1]))
+    every[np.isin(members, doubtful.numbers // 2)] = np.sort(doubtful.numbers)
+    if len(members) > MOST_AFRESH or not trials.budget.remaining or conflict(every) is None:
+        return doubtful
+    return _filtered(every, conflict, lambda kept: False)
 
 
 def _filtered(kept: Array, conflict: Callable[[Array], Array | None], proved: Callable[[Array], bool]) -> Conflict:

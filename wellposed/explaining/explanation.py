@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 COLUMNS = {"name": object, "kind": object, "stated": float, "needed": float, "objective": float}
 ROOMS = (0.0, 1e-9, 1e-7, 1e-5)
 """Shares of a change. Under a repair the rows only just meet, and where HiGHS stumbles on that they give more."""
+INWARD = (1e-4, 1e-2, 0.5)
+"""Shares of the way to inner values, for equalities that can only move together."""
 PRINTED, WIDTH = 10, 100
 VERSION = 1
 
@@ -90,11 +93,13 @@ class Explanation:
         changes = found.repairs[k : k + 1] or found.fewest
         form, numbers = self.problem.form, self._ranking.numbers
         plain = self.status == "infeasible" and form.quadratic and form.integer is None
-        tries = [
-            self.problem.with_sides(numbers.changed({one.number: one.with_room(room) for one in changes}))
-            for room in ROOMS[: None if plain else 1]
-        ]
-        return next((one for one in tries if plain and accepted(one.form)), tries[0])
+        tries = [{one.number: one.with_room(room) for one in changes} for room in ROOMS[: None if plain else 1]]
+        if changes is found.fewest and found.inner:
+            steps = {one.number: (one.needed, found.inner[one.number] - one.needed) for one in changes}
+            tries += [{at: start + share * step for at, (start, step) in steps.items()} for share in INWARD]
+        problems = (self.problem.with_sides(numbers.changed(values)) for values in tries)
+        first = next(problems)
+        return next((one for one in chain([first], problems) if plain and accepted(one.form)), first)
 
     def report(self, path: Location) -> Path:
         """Write one HTML page that needs no network."""

@@ -18,6 +18,8 @@ class Findings:
     """After each repair, by its number."""
     fewest: list[Change] = field(default_factory=list)
     fewest_objective: float = float("nan")
+    inner: dict[int, float] = field(default_factory=dict)
+    """Values a little beyond those of `fewest`, which also work together."""
     conflicts: list[Conflict] = field(default_factory=list)
     """One, or else one for each of the first numbers of `fewest`."""
     ray: Array | None = None

@@ -17,6 +17,7 @@ from wellposed.explaining.trials import Core, Trials
 
 MOST_APART = 10
 """So many conflicts are reported apart, each with its likeliest number."""
+INNER = 0.1
 ALTERNATIVES = 30
 """The most numbers that are weighed for each of those."""
 
@@ -144,4 +145,7 @@ class Inquiry:
         for number, needed in tidied(trials, exact, room=not numbers.equal[np.array(chosen) // 2].any()).items():
             farthest = needed if numbers.equal[number // 2] else ways[number] * np.inf
             changes.append(Change(number, float(numbers.stated[number]), needed, farthest))
-        self.found.fewest = changes
+        self.found.fewest, self.found.inner = changes, {}
+        if trials.polyhedral and all(one.needed != one.stated for one in changes):
+            with suppress(Undecided):
+                self.found.inner = trials.beyond(exact, INNER)

@@ -45,7 +45,11 @@ class Change(NamedTuple):
         return low - EXACTLY * abs(value) <= value <= high + EXACTLY * abs(value)
 
     def with_room(self, share: float) -> float:
-        return self.needed + share * (self.needed - self.stated) if share else self.needed
+        """That share of the change farther on, but no more than half the way to the farthest value."""
+        if not share:
+            return self.needed
+        change = self.needed - self.stated
+        return self.needed + np.copysign(min(share * abs(change), abs(self.farthest - self.needed) / 2), change)
 
     def is_exactly(self, value: float) -> bool:
         return abs(value - self.needed) <= EXACTLY * abs(self.needed)

@@ -118,6 +118,20 @@ class Trials:
         values = numbers.values(self.x)
         return {number: float(values[number // 2]) for number in ways}
 
+    def beyond(self, values: Mapping[int, float], share: float) -> dict[int, float]:
+        """Values that work together, each farther on than these by up to a share of its change."""
+        numbers, pull = self.numbers, np.zeros(len(self.numbers.sides))
+        sides = numbers.sides.copy()
+        for number, value in values.items():
+            change = value - numbers.stated[number]
+            sides[number // 2], pull[number // 2] = (
+                sorted((numbers.stated[number], value + share * change)),
+                -1 / change,
+            )
+        if self.best(sides, self._along(pull)).status is not Status.SOLVED:
+            raise Undecided
+        return {number: float(numbers.values(self.x)[number // 2]) for number in values}
+
     def farthest(self, number: int, way: float, sides: Array) -> float:
         """How far a number can go, for sides that leave it free."""
         pull = np.zeros(len(sides))
