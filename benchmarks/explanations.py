@@ -116,7 +116,10 @@ def _irreducible(problems: list[Any]) -> Figure:
 
     conflicts = [(one, set(wp.explain(one).conflict)) for one in problems]
     right = sum(not holds(one, names) and all(holds(one, names - {name}) for name in names) for one, names in conflicts)
-    return Figure("infeasible LPs whose conflict HiGHS finds irreducible", f"{right} of {len(problems)}")
+    return Figure(
+        "infeasible LPs where HiGHS finds no point in the conflict, and one without any member",
+        f"{right} of {len(problems)}",
+    )
 
 
 def _large() -> Figure:

@@ -19,9 +19,8 @@ from wellposed.explaining.trials import Core, Trials
 FEW, MANY, EVEN = 8, 300, 1e4
 """One factorization stands for a solve without each member, if they are many; or if they are more than a few, and
 their parts in the proof are within this factor of each other."""
-PLAIN, MOST_AFRESH = 100, 5000
-"""A conflict that is uneven or larger is also put to HiGHS afresh. If that fails, a program of up to so many members
-is filtered by fresh solves."""
+MOST_AFRESH = 5000
+"""Members of a program that can still be filtered by fresh solves."""
 INDEPENDENT = 1e-7
 """The least pivot, as a share of its diagonal entry."""
 
@@ -62,8 +61,8 @@ class _Part:
         found = self._numbers(self.simplex.ray(self._sides(kept), self.trials.budget))
         return kept if found is None else found
 
-    def conflicts_afresh(self, kept: Array) -> bool:
-        return _infeasible(self.matrix, self._sides(kept), self.trials.budget)
+    def said_afresh(self, kept: Array) -> str:
+        return _said(self.matrix, self._sides(kept), self.trials.budget)
 
     def is_circuit(self, kept: Array) -> bool:
         """Whether the members but one are independent. Each has a part in the proof, so all but any one can hold."""
@@ -100,8 +99,7 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
         with suppress(OutOfTime):
             found = Conflict(part.circuit(core.numbers), False)
         found = _filtered(found.numbers, part.conflict, part.is_circuit)
-        plain = part.even and len(found.numbers) <= PLAIN
-        if found.irreducible and not plain and not part.conflicts_afresh(found.numbers):
+        if found.irreducible and not part.even and part.said_afresh(found.numbers) == "Optimal":
             found = _by_fresh_solves(trials, sides, found)
         if trials.polyhedral and not numbers.added.any():
             return found
@@ -115,14 +113,14 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
     return _filtered(found.numbers[~numbers.added[found.numbers // 2]], conflict, lambda kept: False)
 
 
-def _infeasible(matrix: Matrix, sides: Array, budget: Budget) -> bool:
+def _said(matrix: Matrix, sides: Array, budget: Budget) -> str:
     """By HiGHS at its defaults, in the user's units."""
     (row_lower, row_upper), box = sides[: matrix.shape[0]].T.copy(), sides[matrix.shape[0] :].T.copy()
     highs = highs_with(
         np.zeros(len(box[0])), matrix, row_lower, row_upper, box[0], box[1], {"time_limit": budget.remaining}
     )
     highs.run()
-    return highs.modelStatusToString(highs.getModelStatus()) == "Infeasible"
+    return highs.modelStatusToString(highs.getModelStatus())
 
 
 def _by_fresh_solves(trials: Trials, sides: Array, doubtful: Conflict) -> Conflict:
@@ -133,13 +131,16 @@ def _by_fresh_solves(trials: Trials, sides: Array, doubtful: Conflict) -> Confli
     def conflict(kept: Array) -> Array | None:
         trials.budget.check()
         present = np.isin(linear, kept // 2)[:, None]
-        return kept if _infeasible(numbers.matrix, np.where(present, sides[linear], OPEN), trials.budget) else None
+        said = _said(numbers.matrix, np.where(present, sides[linear], OPEN), trials.budget)
+        if said not in ("Infeasible", "Optimal"):
+            raise Undecided
+        return kept if said == "Infeasible" else None
 
     members = linear[np.isfinite(sides[linear]).any(axis=1)]
     every = numbers.at(members, np.isfinite(sides[members, 1]))
     every[np.isin(members, doubtful.numbers // 2)] = np.sort(doubtful.numbers)
-    if len(members) > MOST_AFRESH or not trials.budget.remaining or conflict(every) is None:
-        return doubtful
+    if len(members) > MOST_AFRESH:
+        return doubtful._replace(irreducible=False)
     return _filtered(every, conflict, lambda kept: False)
 
 

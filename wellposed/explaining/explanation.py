@@ -179,7 +179,7 @@ class Explanation:
                 objective=[_objective(value) for value in table["objective"]],
                 in_words=[sentences.of_a_change(self._ranking, one) * (k < MAX_ROWS) for k, one in enumerate(changes)],
             )
-            note = "`needed` is the nearest value that works, and `objective` the optimum there."
+            note = "What is needed is the nearest value that works, and the objective is the optimum there."
             page.table(heading, shown, note * (self.status == "infeasible"), numbers=("stated", "needed", "objective"))
         for heading, table in self._conflict_tables().items():
             page.table(heading, table)
