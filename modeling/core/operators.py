@@ -123,31 +123,47 @@ class Bidiagonalization:
         self._matrix, self._transpose = matrix, matrix.T
         self.start_norm = norm(start)
         self._u = start / (self.start_norm or 1.0)
-        self._v = self._transpose @ self._u
-        self._diagonal: list[float] = []
-        self._below: list[float] = []
+        self.diagonal: list[float] = []
+        self.below: list[float] = []
+        self._largest = 0.0
+        self._take(self._transpose @ self._u)
 
     @property
-    def coupling(self) -> float:
+    def steps(self) -> int:
+        return len(self.diagonal)
+
+    def _take(self, v: Array) -> None:
+        self._v, size = v, norm(v)
+        self.coupling = size if size > 8 * EPS * self._largest else 0.0
         """The next diagonal entry; it is zero once the Krylov space is exhausted."""
-        size = norm(self._v)
-        return size if size > 8 * EPS * max(self._diagonal, default=0.0) else 0.0
+
+    def step(self) -> Array:
+        """Add a column to B, which needs a `coupling`, and return that of V."""
+        alpha = self.coupling
+        v = self._v / alpha
+        u = self._u * -alpha
+        u += self._matrix @ v
+        beta = norm(u)
+        if beta <= 8 * EPS * alpha:
+            following = np.zeros_like(v)
+        else:
+            u /= beta
+            following = np.multiply(v, -beta, dtype=float)
+            following += self._transpose @ u
+        self.diagonal.append(alpha)
+        self.below.append(beta)
+        self._u, self._largest = u, max(self._largest, alpha)
+        self._take(following)
+        return v
 
     def extend(self, size: int) -> Array:
         """The (k + 1) x k lower bidiagonal B, for k = `size` unless the space ends sooner."""
-        while len(self._diagonal) < size and (alpha := self.coupling):
-            v = self._v / alpha
-            u = self._matrix @ v - alpha * self._u
-            beta = norm(u)
-            self._diagonal.append(alpha)
-            self._below.append(beta)
-            if beta <= 8 * EPS * alpha:
-                self._v = np.zeros_like(v)
-            else:
-                self._u = u / beta
-                self._v = self._transpose @ self._u - beta * v
-        k = min(size, len(self._diagonal))
-        return np.eye(k + 1, k) * self._diagonal[:k] + np.eye(k + 1, k, -1) * self._below[:k]
+        while self.steps < size and self.coupling:
+            self.step()
+        k = min(size, self.steps)
+        bidiagonal, at = np.zeros((k + 1, k)), np.arange(k)
+        bidiagonal[at, at], bidiagonal[at + 1, at] = self.diagonal[:k], self.below[:k]
+        return bidiagonal
 
 
 def check_adjoint(matrix: Matrix, name: str = "operator") -> None:

@@ -53,7 +53,7 @@ def test_the_point_is_the_minimizer_at_its_weight(settings, alpha, distance):
 
 
 def test_the_weight_is_as_good_as_that_from_the_factors():
-    problem, A = blurred(1e-3)
+    problem, A = blurred()
     truth = wp.gallery.load("blur", n=SIDE).truth.ravel()
     assert apart(wp.solve(problem).x, truth) < 1.1 * apart(wp.solve(problem.replace(A=A)).x, truth)
 
@@ -71,7 +71,7 @@ def test_a_compressed_basis_gives_the_point_for_any_weight(monkeypatch):
 def test_a_basis_that_lost_the_point_is_noticed(monkeypatch):
     monkeypatch.setattr(krylov, "MOST_VECTORS", 4)
     problem, A = blurred()
-    result = wp.solve(problem)
+    result = wp.solve(problem, wp.Tikhonov())
     assert result.status == "solved" and apart(result.x, dense(problem, A, result.parameter)) < 1e-3
 
 

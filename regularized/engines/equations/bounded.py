@@ -10,15 +10,18 @@ from scipy.optimize import nnls
 from modeling.core.operators import EPS, Array, norm, peak, scaled, spectral_norm
 from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Status
-from regularized.engines.accelerated import accelerated_steps
+from regularized.engines.accelerated import quadratic_steps
 from regularized.engines.equations import conic
 from regularized.engines.equations.dual_newton import nearly_optimal
 from regularized.engines.equations.factors import Factors, complete_factors, svd
+from regularized.engines.equations.krylov import rough_norm
 from regularized.engines.equations.paths import Measures, Path, filter_factors
 from regularized.engines.equations.seminorm import StandardForm
 
 CONTINUATION = 30.0
 GRADIENT_STEPS = 100_000
+SIZE_FORCE, PENALTY_FORCE = 1e-6, 1e-4
+"""The share of the penalty's force that gradient steps leave unbalanced. A roughness penalty's is far the larger."""
 DENSE_PENALTY = 300
 """Unknowns, up to which an active set can afford a penalty's matrix in dense form."""
 RIDGE = 1e-7
@@ -29,12 +32,13 @@ COMPILED = 300
 """Unknowns, up to which SciPy's compiled method, which starts cold, outruns the warm one here."""
 
 
-def bounded(path: Path) -> "BoundedPath":
+def bounded(path: Path, precision: float = 0.0) -> "BoundedPath":
+    """Under the size, an iteration may leave its points that far from the minimizers."""
     form = path.form
     if form.penalty is not None and form.size > DENSE_PENALTY:
-        return ConicPath(path) if conic.cost(form) <= conic.AT_NEED else GradientPath(path)
+        return ConicPath(path) if conic.cost(form) <= conic.AT_NEED else GradientPath(path, precision)
     factors = complete_factors(form)
-    return GradientPath(path) if factors is None else ActiveSetPath(path, factors)
+    return GradientPath(path, precision) if factors is None else ActiveSetPath(path, factors)
 
 
 class BoundedPath(Path, ABC):
@@ -74,6 +78,7 @@ class BoundedPath(Path, ABC):
     def measures(self, alphas: Array) -> Measures:
         rows = []
         for alpha in alphas[::-1]:
+            self.budget.check()
             x = self.point(alpha)
             rows.append((norm(self.residual(alpha)), self.form.penalty_norm(x), *self._sensitivity(alpha, x)))
         return Measures(*np.array(rows[::-1]).T)
@@ -230,26 +235,36 @@ class GradientPath(BoundedPath):
 
     points_per_decade = 1
 
+    def __init__(self, free: Path, precision: float) -> None:
+        super().__init__(free)
+        penalty = self.form.penalty
+        self._factor, self._curvatures, self._share = None, (1.0, 1.0), max(precision, SIZE_FORCE)
+        if penalty is not None:
+            self._factor = scaled(penalty.matrix, np.ones(penalty.matrix.shape[0]), 1 / self.form.space.roots)
+            self._curvatures, self._share = (0.0, spectral_norm(self._factor) ** 2), PENALTY_FORCE
+
     def _solve(self, alpha: float, start: Array) -> Array:
-        form, roots = self.form, self.form.space.roots
-        matrix, lower, upper = form.standard, roots * form.lower, roots * form.upper
-        floor = 1e-12 * norm(matrix.T @ self.rhs)
-        factor = (
-            None
-            if form.penalty is None
-            else scaled(form.penalty.matrix, np.ones(form.penalty.matrix.shape[0]), 1 / roots)
-        )
+        form, roots, factor = self.form, self.form.space.roots, self._factor
+        matrix, back, (least, largest) = form.standard, form.standard.T, self._curvatures
+        floor, transposed = 1e-12 * norm(back @ self.rhs), None if factor is None else factor.T
+        force = np.zeros(0)
 
-        def force(z: Array) -> Array:
-            return alpha * (z if factor is None else (factor @ z) @ factor)
+        def gradient(z: Array) -> Array:
+            nonlocal force
+            force = alpha * (z if factor is None else transposed @ (factor @ z))
+            return back @ (matrix @ z - self.rhs) + force
 
-        steps = accelerated_steps(
-            gradient=lambda z: matrix.T @ (matrix @ z - self.rhs) + force(z),
-            project=lambda z: np.clip(z, lower, upper),
-            start=roots * start,
-            lipschitz=1.02 * (form.operator_norm**2 + alpha * (1.0 if factor is None else spectral_norm(factor) ** 2)),
-            small=lambda z, slope: slope <= max((1e-6 if factor is None else 1e-4) * norm(force(z)), floor),
+        lower, upper = roots * form.lower, roots * form.upper
+        steps = quadratic_steps(
+            gradient,
+            (lower, upper),
+            roots * start,
+            (alpha * least, rough_norm(form) ** 2 + alpha * largest),
+            small=lambda _, slope: slope <= max(self._share * norm(force), floor),
         )
         found = iterate(steps, self.budget, GRADIENT_STEPS)
-        self.converged = found.status is Status.SOLVED
-        return start if found.x is None else form.clip(found.x / roots)
+        self.converged, z = found.status is Status.SOLVED, found.x
+        if z is None:
+            return start
+        # Scaling back must not move a variable off the bound that holds it.
+        return np.where(z <= lower, form.lower, np.where(z >= upper, form.upper, form.clip(z / roots)))

@@ -6,7 +6,7 @@ from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.protocol.solver import Budget
 from regularized.engines.equations.factors import complete_factors
-from regularized.engines.equations.paths import damped_least_squares
+from regularized.engines.equations.krylov import damped_least_squares
 from regularized.engines.equations.seminorm import StandardForm
 from regularized.engines.equations.units import by_even_rows, even_columns
 

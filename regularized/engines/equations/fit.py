@@ -12,11 +12,11 @@ from modeling.protocol.evidence import Evidence, Regularization
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.equations import absolute, residuals
 from regularized.engines.equations.bounded import BoundedPath, bounded
-from regularized.engines.equations.choice import choose, nothing_to_fit
+from regularized.engines.equations.choice import choose, nothing_to_fit, path_for
 from regularized.engines.equations.evidence import LEAST_SAMPLES, posterior, tests_correlation
 from regularized.engines.equations.exact import normal_solution
 from regularized.engines.equations.factors import complete_factors
-from regularized.engines.equations.paths import Path, paths
+from regularized.engines.equations.paths import PRECISION, Path, paths
 from regularized.engines.equations.rules import RULES, Choice, evidence, generalized_discrepancy
 from regularized.engines.equations.seminorm import with_penalty, without_bounds
 from regularized.engines.equations.units import misled_by_units, row_by_row, within_bounds
@@ -29,6 +29,7 @@ MAY_BE_EXACT = (
     "These rows can all be met exactly, and the noise was only inferred from how the data fade. "
     "If they are exact, declare noise=Noise.exact()."
 )
+TIME_UP = "The time was up, and this is the last point. Raise `time_limit`."
 VANISHING = 1e-20
 """Times |A|^2, the alpha that stands for zero inside bounds."""
 
@@ -63,8 +64,7 @@ def _quadratic(form: Form, alpha: float | None, rule: str | None, budget: Budget
     if alpha is None and nothing_to_fit(form, rhs):
         return _unregularized(form, rhs, budget)
     if alpha is not None:
-        given = Choice(alpha, "given")
-        path, choice = choose(form, rhs, lambda path: given, budget, spectral=True)
+        path, choice = path_for(form, rhs, alpha, budget), Choice(alpha, "given")
     elif rule is None and form.errors.operator and (lumped := _as_noise_in_the_data(form, rhs, budget)):
         path, choice = choose(lumped, rhs, evidence, budget, spectral=True)
     elif rule == "generalized-discrepancy" or (rule is None and form.errors.operator):
@@ -101,7 +101,7 @@ def _with_inexact_operator(form: Form, rhs: Array, budget: Budget) -> tuple[Path
     path, choice = choose(form, rhs, generalized_discrepancy, budget)
     errors = form.errors
     alphas = path.alphas[path.alphas >= 1e-2 * errors.operator**2]
-    if not errors.operator or not alphas.size:
+    if not errors.operator or not alphas.size or not choice.finished:
         return path, choice
     reached = choice.rule == "generalized-discrepancy"
     if reached:  # Below the chosen alpha the residual is within the noise, so no conflict can show there.
@@ -131,9 +131,11 @@ def _solution(form: Form, path: Path, choice: Choice) -> Solution:
     x, asked = path.point(choice.alpha), choice.alpha
     scatter = residual = np.sqrt(form.weights) * (form.matrix @ x) - path.rhs
     if form.bounded and (x != form.clip(x)).any():
-        path = bounded(path)
+        path = bounded(path, 0.0 if choice.rule == "given" else PRECISION)
         choice = _allowing_for_model_error(path, choice) if choice.rule == "evidence" else choice
         x, residual = path.point(choice.alpha), path.residual(choice.alpha)
+    if not choice.finished or not (path.converged or path.budget.remaining):
+        return Solution(x, Status.LIMIT, message=TIME_UP, regularized=True, parameter=choice.alpha, rule=choice.rule)
     notes, details = residuals.noise_found(form, choice)
     if form.noise is not None and not choice.note and choice.rule != "given":
         notes.append(_against_noise(form, x, norm(residual)))
@@ -196,9 +198,9 @@ def _allowing_for_model_error(path: BoundedPath, choice: Choice) -> Choice:
     if unexplained <= (freedom + 4 * np.sqrt(2 * freedom)) * noise**2:
         return choice
     allowed = least**2 + min(noise * least, unexplained) / 2
-    while alpha < path.spectrum.top**2 and norm(path.residual(3 * alpha)) ** 2 <= allowed:
+    while alpha < path.spectrum.top**2 and path.budget.remaining and norm(path.residual(3 * alpha)) ** 2 <= allowed:
         alpha *= 3
-    return replace(choice, alpha=alpha)
+    return replace(choice, alpha=alpha, finished=choice.finished and path.budget.remaining > 0)
 
 
 def _against_noise(form: Form, x: Array, misfit: float) -> str:
@@ -214,11 +216,14 @@ def _unregularized(form: Form, rhs: Array, budget: Budget) -> Solution:
     x, multipliers, converged = normal_solution(form, rhs, budget)
     if (x != form.clip(x)).any() and form.penalty is None and (unique := within_bounds(form, rhs)) is not None:
         x, multipliers = unique, None
+    elif not (converged or budget.remaining):
+        x = form.clip(x)
     elif (x != form.clip(x)).any():
         path = bounded(next(path for path in paths(form, rhs, budget, partial=False)))
         x, multipliers, converged = path.point(VANISHING * path.spectrum.top**2), None, path.converged
     if not converged:
         message = "The least-squares iteration did not converge. Declare the noise, so that it can be regularized."
+        message = message if budget.remaining else TIME_UP
         return Solution(x, Status.LIMIT, message=message, parameter=0.0)
     return Solution(x, multipliers=multipliers, message="The least-squares solution of least norm.", parameter=0.0)
 

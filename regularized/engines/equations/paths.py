@@ -9,16 +9,25 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh_tridiagonal
-from scipy.sparse.linalg import lsqr
 
+from modeling.certificates.certificate import passed
+from modeling.certificates.equations import DISTANCE
+from modeling.certificates.penalized import solves_penalized
 from modeling.core.form import Form
-from modeling.core.operators import EPS, Array, Bidiagonalization, norm, operator
+from modeling.core.operators import EPS, Array, Bidiagonalization, norm
+from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget
 from regularized.engines.equations.factors import Factors, ladder, svd
-from regularized.engines.equations.seminorm import StandardForm
+from regularized.engines.equations.krylov import Run, damped_least_squares
+from regularized.engines.equations.seminorm import StandardForm, without_bounds
 
-KRYLOV_SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048)
-LSQR_STEPS = 50_000
+FIRST_STEPS, MOST_STEPS = 16, 2048
+"""Of the Krylov run that a rule sees. Its point may take as many again."""
+PRECISION = DISTANCE / 2
+"""The share of alpha z that the gradient may keep. It bounds the relative distance to the minimizer."""
+PROBE_SHARE, PROBE_SHARE_FOR_NOISE = 0.5, 0.75
+"""Of the data's steps, as a quadrature converges twice as fast as a point does. An unknown noise is read from the
+least singular values, which converge last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,8 @@ class Path(ABC):
     points_per_decade = 10
     complete = False
     """Whether the spectrum holds every singular value."""
+    iterative = False
+    """Whether a point is found by iteration, so that it needs no spectrum."""
 
     def __init__(self, form: Form, rhs: Array, spectrum: Spectrum, budget: Budget) -> None:
         self.form, self.rhs, self.spectrum, self.budget = form, rhs, spectrum, budget
@@ -81,6 +92,9 @@ class Path(ABC):
     def resolves(self, alpha: float) -> bool:
         """Whether the spectrum is known well enough to choose this alpha."""
         return True
+
+    def aim_at(self, alpha: float) -> None:  # noqa: B027
+        """Say which alpha the next finer path should resolve."""
 
     @cached_property
     def alphas(self) -> Array:
@@ -138,29 +152,54 @@ class FactoredPath(Path):
 
 
 class KrylovPath(Path):
-    """Golub-Kahan quadrature gives the spectrum; LSQR then gives the point, so no basis is stored."""
+    """Golub-Kahan quadrature gives the spectrum. The point comes from the same run, or in full `precision` by LSQR."""
 
-    def __init__(self, form: Form, rhs: Array, budget: Budget, steps: Bidiagonalization, size: int) -> None:
-        bidiagonal = steps.extend(size)
+    iterative = True
+
+    def __init__(self, form: Form, rhs: Array, budget: Budget, run: Run, precision: float) -> None:
+        size = min(run.steps, MOST_STEPS)
+        share = PROBE_SHARE_FOR_NOISE if form.noise is None else PROBE_SHARE
+        nodes, counts = _density(form, max(int(share * size), FIRST_STEPS), budget)
+        bidiagonal = run.extend(size)
         self._last, self._coupling = np.zeros(0), 0.0
-        values, beta, outside = np.zeros(0), np.zeros(0), steps.start_norm
+        values, beta, outside = np.zeros(0), np.zeros(0), run.start_norm
         if bidiagonal.size:
             left, values, right = _singular(bidiagonal)
-            beta = steps.start_norm * left[0]
-            outside = steps.start_norm * norm(np.eye(1, len(left))[0] - left @ left[0])
-            self._last, self._coupling = right[:, -1], steps.coupling * bidiagonal[-1, -1]
-        nodes, counts = form.work.once(("density", size), lambda: _density(form, size))
+            beta = run.start_norm * left[0]
+            outside = run.start_norm * norm(np.eye(1, len(left))[0] - left @ left[0])
+            self._last, self._coupling = right[:, -1].copy(), [*run.diagonal, run.coupling][size] * bidiagonal[-1, -1]
         super().__init__(form, rhs, Spectrum(values, beta, outside, _freedom(form), nodes, counts), budget)
-        self.iterations = 0
+        self._run, self.precision, self.iterations = run, precision, 0
+        self._latest: tuple[tuple[float, float], Array] | None = None
 
     def resolves(self, alpha: float) -> bool:
         s = self.spectrum.values
         z = self.spectrum.coefficients * s / (s**2 + alpha)
-        return self._coupling * abs(self._last @ z) <= 1e-3 * alpha * norm(z)
+        return self._coupling * abs(self._last @ z) <= DISTANCE * alpha * norm(z)
+
+    def aim_at(self, alpha: float) -> None:
+        self._run.aim = alpha
 
     def point(self, alpha: float) -> Array:
+        if self._latest is None or self._latest[0] != (alpha, self.precision):
+            self._latest = (alpha, self.precision), self.form.space.from_standard(self._solve(alpha))
+        return self._latest[1]
+
+    def _solve(self, alpha: float) -> Array:
+        run, matrix, early = self._run, self.form.standard, None
+        if self.precision and run.steps:
+            run.advance(alpha, self.precision, 2 * MOST_STEPS, self.budget)
+            early, self.iterations = run.point(alpha), run.steps
+            slope = norm(matrix.T @ (matrix @ early - self.rhs) + alpha * early)
+            # Rounding and compression may add a little to the gradient that the run reckons with.
+            self.converged = slope <= 1.5 * self.precision * alpha * norm(early)
+            if self.converged:
+                return early
         z, self.iterations, self.converged = damped_least_squares(self.form, self.rhs, alpha, self.budget)
-        return self.form.space.from_standard(z)
+        if early is None or self.converged or self.iterations > run.steps:
+            return z
+        self.iterations = run.steps
+        return early
 
 
 class SeminormPath(Path):
@@ -168,7 +207,7 @@ class SeminormPath(Path):
 
     def __init__(self, form: Form, rhs: Array, standard: Path) -> None:
         super().__init__(form, rhs, standard.spectrum, standard.budget)
-        self._standard, self.complete = standard, standard.complete
+        self._standard, self.complete, self.iterative = standard, standard.complete, standard.iterative
 
     @property
     def standard(self) -> Path:
@@ -178,9 +217,20 @@ class SeminormPath(Path):
         return self._standard.resolves(alpha)
 
     def point(self, alpha: float) -> Array:
-        x = StandardForm.of(self.form).point(self._standard.point(alpha), self.rhs)
-        self.converged = self._standard.converged
+        standard, back = self._standard, StandardForm.of(self.form)
+        x = back.point(standard.point(alpha), self.rhs)
+        # The penalty magnifies the rough part of the gradient, so x may need more steps than z did.
+        while isinstance(standard, KrylovPath) and standard.precision and standard.converged:
+            if self._balanced(alpha, x):
+                break
+            standard.precision = standard.precision / 10 if standard.precision > 1e-3 * PRECISION else 0.0
+            x = back.point(standard.point(alpha), self.rhs)
+        self.converged = standard.converged
         return x
+
+    def _balanced(self, alpha: float, x: Array) -> bool:
+        residual = self.form.matrix @ x - self.rhs / np.sqrt(self.form.weights)
+        return passed(solves_penalized(without_bounds(self.form), x, residual, Regularization(alpha / 4)))
 
 
 def _freedom(form: Form) -> int:
@@ -201,36 +251,36 @@ def _singular(bidiagonal: Array) -> tuple[Array, Array, Array]:
     return sp.csr_array(bidiagonal) @ right / values, values, right.T
 
 
-def _density(form: Form, size: int) -> tuple[Array, Array]:
+def _density(form: Form, size: int, budget: Budget) -> tuple[Array, Array]:
     """Where the singular values lie, by the stochastic Lanczos quadrature of Ubaru, Chen and Saad."""
-    probe = np.random.default_rng(0).choice([-1.0, 1.0], form.row_count)
-    bidiagonal = form.work.once("probe", lambda: Bidiagonalization(form.standard, probe)).extend(size)
-    if not bidiagonal.size:
-        return np.zeros(0), np.zeros(0)
-    left, values, _ = _singular(bidiagonal)
-    return values, form.row_count * left[0] ** 2
+    probe = form.work.once(
+        "probe", lambda: Bidiagonalization(form.standard, np.random.default_rng(0).choice([-1.0, 1.0], form.row_count))
+    )
+    while probe.steps < size and probe.coupling:
+        if size > FIRST_STEPS:  # The first view is given however late, so that there is a point to return.
+            budget.check()
+        elif probe.steps and not budget.remaining:
+            break
+        probe.step()
+    size = min(size, probe.steps)
+
+    def quadrature() -> tuple[Array, Array]:
+        if not size:
+            return np.zeros(0), np.zeros(0)
+        left, values, _ = _singular(probe.extend(size))
+        return values, form.row_count * left[0] ** 2
+
+    return form.work.once(("density", size), quadrature)
 
 
-def damped_least_squares(form: Form, rhs: Array, alpha: float, budget: Budget) -> tuple[Array, int, bool]:
-    """Paige and Saunders' LSQR on the scaled problem: the point, the steps taken, and whether it converged."""
-    matrix, scale, length = form.standard, form.operator_norm or 1.0, norm(rhs) or 1.0
+def paths(form: Form, rhs: Array, budget: Budget, partial: bool, precision: float = 0.0) -> Iterator[Path]:
+    """Ever finer views of the path. Incomplete factorizations are among them only if `partial`.
 
-    def apply(v: Array) -> Array:
-        budget.check()
-        return matrix @ v / scale
-
-    timed = operator(matrix.shape, apply, lambda v: matrix.T @ v / scale)
-    damp = np.sqrt(alpha) / scale
-    tolerance = max(1e-9 * min(damp, 1.0), EPS)
-    z, reason, steps = lsqr(timed, rhs / length, damp, tolerance, tolerance, conlim=0, iter_lim=LSQR_STEPS)[:3]
-    return z * (length / scale), steps, reason < 6
-
-
-def paths(form: Form, rhs: Array, budget: Budget, partial: bool) -> Iterator[Path]:
-    """Ever finer views of the path. Incomplete factorizations are among them only if `partial`."""
+    An iteration may leave its points that far from the minimizers, for their size.
+    """
     if form.penalty is not None:
         reduced = StandardForm.of(form).reduced(form, rhs)
-        yield from (SeminormPath(form, rhs, path) for path in paths(reduced, reduced.rhs, budget, partial))
+        yield from (SeminormPath(form, rhs, path) for path in paths(reduced, reduced.rhs, budget, partial, precision))
         return
     for factors in ladder(form):
         if factors.complete or partial:
@@ -238,7 +288,14 @@ def paths(form: Form, rhs: Array, budget: Budget, partial: bool) -> Iterator[Pat
         if factors.complete:
             return
         budget.check()
-    steps = Bidiagonalization(form.standard, rhs)
-    for size in KRYLOV_SIZES:
-        yield KrylovPath(form, rhs, budget, steps, size)
+    run = Run(form.standard, rhs)
+    run.advance(0.0, 0.0, FIRST_STEPS, budget)
+    while True:
+        size = run.steps
+        yield KrylovPath(form, rhs, budget, run, precision)
+        if size >= MOST_STEPS or (size == run.steps and not run.coupling):
+            return
+        # At least an eighth more, as each view costs a decomposition; at most twice, as the rule may yet move.
+        run.advance(0.0, 0.0, min(size + size // 8, MOST_STEPS), budget)
+        run.advance(run.aim, PRECISION, min(2 * size, MOST_STEPS), budget)
         budget.check()

@@ -27,6 +27,8 @@ class Choice:
     """The noise in one weighted sample, where the rule estimated it."""
     autocorrelation: Array | None = None
     """Of the noise, where the rule found it correlated."""
+    finished: bool = True
+    """False if the time was up before the path resolved it."""
 
 
 def _choice(rule: str, alpha: float, alphas: Array, found: Measures, criterion: Array) -> Choice:
@@ -144,6 +146,7 @@ def ncp(path: Path) -> Choice:
     alphas, found = _within_spectrum(path)
     distances = []
     for alpha in alphas:
+        path.budget.check()
         power = np.cumsum(np.abs(np.fft.rfft(path.residual(alpha))[1:]) ** 2)
         distances.append(norm(power / power[-1] - np.arange(1, len(power) + 1) / len(power)))
     # Past the first good fit the residuals are all about as white, so take the most regular of them.

@@ -15,6 +15,7 @@ from modeling.core.penalties import Penalty
 from modeling.core.separable import Separable
 from modeling.core.spaces import Space
 from regularized.engines.equations.factors import STRUCTURED, complete_factors, of_product
+from regularized.engines.equations.krylov import rough_norm
 
 UNSEEN = 1e-9
 """The data do not see a direction whose image is this share of the operator's norm."""
@@ -28,7 +29,7 @@ class StandardForm:
         (self._inverse, null), self._rows, self._roots = form.penalty.inverse, form.matrix, np.sqrt(form.weights)
         images = np.reshape([self._image(column) for column in null.T], (-1, form.row_count)).T
         left, values, right = np.linalg.svd(images, full_matrices=False)
-        seen = values > UNSEEN * form.operator_norm * form.space.roots.mean()
+        seen = values > UNSEEN * rough_norm(form) * form.space.roots.mean()
         self._basis, self._fitting = left[:, seen], null @ right[seen].T / values[seen]
         self.unseen = null @ right[~seen].T
         """Directions that neither the data nor the penalty fix."""
