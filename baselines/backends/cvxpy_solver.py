@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from baselines.backends.cvxpy_cones import cone_constraints, cone_multipliers
-from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, sides, solve_with
+from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, sides, solve_with, suffix
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
@@ -46,6 +46,7 @@ class Cvxpy:
     """`solver` is any that CVXPY has installed, at its own defaults and without a warm start.
 
     "as-stated" takes the data as exact. "residual" minimizes the objective with the violations inside the noise.
+    "widened" loosens each row by what entrywise noise can do to it.
     """
 
     solver: str = _Unnamed("CLARABEL")
@@ -60,7 +61,7 @@ class Cvxpy:
 
     @property
     def name(self) -> str:
-        return f"Cvxpy({self.solver}{', residual' * (self.formulation == 'residual')})"
+        return f"Cvxpy({self.solver}{suffix(self.formulation)})"
 
     def prepare(self) -> None:
         """Load the backend, so that its import is not timed as a solve."""

@@ -9,10 +9,13 @@ import numpy as np
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, peak
+from modeling.core.widening import folded, oettli_prager, signs_of
 from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Budget, Solution, Status, require, with_entries
 
-FORMULATIONS = ("as-stated", "residual")
+FORMULATIONS = ("as-stated", "residual", "widened")
+SETTLED, ROUNDS = 0.05, 5
+"""A noise that depends on x is refined until it changes by less than this share, in at most so many solves."""
 
 
 class Slack(NamedTuple):
@@ -39,6 +42,13 @@ def solve_with(backend: Backend, formulation: str, form: Form, budget: Budget) -
         require(form.noise is not None, "the residual formulation needs the noise; declare noise=")
         if form.errors.rhs or form.errors.operator:
             return _within_ball(form, run)
+    if formulation == "widened":
+        require(not form.fit, "the widened formulation is for programs; equations take 'residual'")
+        require(
+            form.exact or form.errors.entries is not None, "the widened formulation needs entrywise or rounded noise"
+        )
+        if not form.exact:
+            return _widened(form, run)
     found = run(form)
     if not form.fit or found.status in (Status.SOLVED, Status.LIMIT):
         return found
@@ -67,12 +77,12 @@ def _within_ball(form: Form, run: Callable[[Form, float], Solution]) -> Solution
     radius = (
         form.errors.radius(np.full(form.size, length / form.space.norm(np.ones(form.size)))) or form.errors.operator
     )
-    for _ in range(5 if form.errors.operator else 1):
+    for _ in range(ROUNDS if form.errors.operator else 1):
         found, used = run(form, radius), radius
         if found.status is Status.LIMIT:
             break
         radius = 4 * radius if found.x is None else form.errors.radius(found.x)
-        if not radius or abs(radius - used) <= 0.05 * used:
+        if not radius or abs(radius - used) <= SETTLED * used:
             break
     if found.x is not None and found.status.answered:
         misfit = form.data_norm(form.violations(found.x))
@@ -80,6 +90,25 @@ def _within_ball(form: Form, run: Callable[[Form, float], Solution]) -> Solution
             message = f"The solver claimed an answer, but its residual is {misfit / used:.3g} times the ball's radius."
             return found.replace(status=Status.INACCURATE, message=message)
     return found.replace(regularized=True, parameter=used).with_evidence(noise_radius=used)
+
+
+def _widened(form: Form, run: Callable[[Form], Solution]) -> Solution:
+    """One solve, unless a noisy coefficient belongs to a variable that may take either sign."""
+    assert form.errors.entries is not None
+    unsigned = (signs_of(form) == 0) | bool(form.curved)
+    x = form.clip(np.ones(form.size)) * unsigned
+    for _ in range(ROUNDS):
+        found, used = run(oettli_prager(form, x)), form.errors.entries @ np.abs(x * unsigned)
+        x = 10 * x if found.x is None else found.x
+        needed = form.errors.entries @ np.abs(x * unsigned)
+        if found.status is Status.LIMIT or (np.abs(needed - used) <= SETTLED * form.errors.by_row(x)).all():
+            break
+    return found if found.multipliers is None else found.replace(multipliers=folded(form, found.multipliers))
+
+
+def suffix(formulation: str) -> str:
+    """For a solver's name."""
+    return "" if formulation == "as-stated" else f", {formulation}"
 
 
 def sides(form: Form) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, solve_with
+from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, solve_with, suffix
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
@@ -50,7 +50,7 @@ class Pyomo:
 
     @property
     def name(self) -> str:
-        return f"Pyomo({self.solver}{', residual' * (self.formulation == 'residual')})"
+        return f"Pyomo({self.solver}{suffix(self.formulation)})"
 
     def prepare(self) -> None:
         """Load the backend, so that its import is not timed as a solve."""

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
 from modeling.certificates.optimum import column_noise
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
-from modeling.core.operators import Array, scaled
+from modeling.core.operators import Array
+from modeling.core.widening import folded, oettli_prager
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import certified, polish
@@ -137,7 +137,7 @@ def _widened_optima(form: Form, found: Solution, budget: Budget) -> Iterator[Sol
         best = _optimum(_dearer(widened_by_its_noise(point), rise), budget)
         if not best.status.answered or best.x is None or best.multipliers is None:
             return
-        y = best.multipliers.reshape(-1, max(form.row_count, 1)).sum(axis=0)[: form.row_count]
+        y = folded(form, best.multipliers)
         yield best.replace(multipliers=y)
         point = Point(form, best.x, point.tolerances)
         noise = column_noise(point, y)
@@ -145,22 +145,10 @@ def _widened_optima(form: Form, found: Solution, budget: Budget) -> Iterator[Sol
 
 
 def widened_by_its_noise(point: Point) -> Form:
-    """Under entrywise noise this is Oettli and Prager's set, in which each side of a row is a row of its own."""
     form = point.form
     if form.errors.entries is None:
         return form.widened(WIDENING * point.even_noise).as_exact()
-    if form.curved:
-        return form.widened(point.noise).as_exact()
-    signs, soft, none = 1.0 * (form.lower >= 0) - (form.upper <= 0), ~form.hard, np.full(form.row_count, np.inf)
-    give, matrix = scaled(sp.csr_array(form.errors.entries), 1.0 * soft, signs), sp.csr_array(form.matrix)
-    room = form.errors.entries @ np.abs(point.x * (signs == 0))
-    return form.as_exact().replace(
-        matrix=sp.vstack([matrix + give, matrix - give], format="csr"),
-        row_lower=np.append(form.row_lower - soft * (room + form.errors.of_values(form.row_lower)), -none),
-        row_upper=np.append(none, form.row_upper + soft * (room + form.errors.of_values(form.row_upper))),
-        weights=np.tile(form.weights, 2),
-        hard=np.tile(form.hard, 2),
-    )
+    return oettli_prager(form, point.x)
 
 
 def _dearer(form: Form, noise: Array) -> Form:
