@@ -25,14 +25,14 @@ def compare(problem: Problem | str, solvers: Any = None, time_limit: float | Non
     """Run each solver on the same data. One that fails, hangs or crashes is a row, not an exception.
 
     `solvers` is a list, or a dictionary by label. The default has the baselines that suit the problem, as stated
-    and in the residual formulation, and every stable method that applies.
+    and as a user who knew the noise would state it, and every stable method that applies.
     """
     problem = gallery.load(problem) if isinstance(problem, str) else require_problem(problem)
     form = problem.form
-    noisy = form.noise is not None and not form.exact
-    chosen = named(default_rivals(problem, noisy, all_methods=True) if solvers is None else solvers)
+    noises = [form.noise] if form.noise and not form.exact else []
+    chosen = named(default_rivals(problem, noises, all_methods=True) if solvers is None else solvers)
     limit = limit_per_run(time_limit)
-    return Comparison(problem, Runs(problem, chosen, limit).results())
+    return Comparison(problem, Runs(problem, chosen, limit, timed=True).results())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

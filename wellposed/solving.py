@@ -12,6 +12,7 @@ import regularized
 from modeling.core import inputs
 from modeling.core.fill import MULTIPLICATIONS_PER_SECOND, fill
 from modeling.core.form import Form
+from modeling.core.noise import Noise
 from modeling.core.operators import matrix_free
 from modeling.errors import InputError
 from modeling.problems.base import Problem, require_problem
@@ -109,7 +110,7 @@ def _factors_fit(form: Form, default: Solver) -> bool:
     return isinstance(default, regularized.Fejer) and form.explicit and fill(form).within(np.inf)
 
 
-def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Solver]:
+def default_rivals(problem: Problem, noises: list[Noise], all_methods: bool) -> list[Solver]:
     """The baselines that suit the problem, then the stable methods: the default one, or all that apply.
 
     A convex program gets them all in any case, unless it is too large to factor.
@@ -117,18 +118,21 @@ def default_rivals(problem: Problem, noisy: bool, all_methods: bool) -> list[Sol
     with explaining_shadows():
         from baselines import Cvxpy, LeastSquares, Pyomo
 
-    form, own = problem.form, default_solver(problem)
+    form, own, noisy = problem.form, default_solver(problem), bool(noises) and problem.form.own_part.row_count > 0
+    entrywise = noisy and not form.fit and form.explicit and all(noise.level or noise.is_exact for noise in noises)
+    formulations = ["as-stated", *["widened"] * entrywise]
     solvers: list[Solver] = [LeastSquares()] if form.fit else []
     if form.integer is not None:
         backends = ("HIGHS", "highs") if form.linear else ("SCIP", "scip_direct")
-        return [Cvxpy(backends[0]), *[Pyomo(backends[1])] * (form.cones is None), own]
-    if form.cones is not None:
-        return [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.own_part.row_count > 0), own]
+        by_pyomo = [Pyomo(backends[1], one) for one in formulations if form.cones is None]
+        return [*(Cvxpy(backends[0], one) for one in formulations), *by_pyomo, own]
     if form.convex and (form.explicit or form.lifted):
-        solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * (noisy and form.row_count > 0)]
+        solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * noisy, *[Cvxpy(formulation="widened")] * entrywise]
+    if form.cones is not None:
+        return [*solvers, own]
     if (all_methods or not form.convex) and (form.fit or not matrix_free(form.matrix)):
         solvers.append(Pyomo("highs" if form.fit or form.polishable else _nonlinear_backend()))
-    solvers.append(own)
+    solvers += [*[Pyomo("highs", "widened")] * (entrywise and form.polishable), own]
     program = form.convex and not form.fit and form.structure is None
     if (all_methods or program) and form.penalty is None and not isinstance(own, regularized.Fejer):
         others: list[Solver] = (

@@ -82,6 +82,10 @@ class OperatorWork:
             self._done[key] = compute()
         return self._done[key]
 
+    def apart(self, owner: Hashable) -> "OperatorWork":
+        """Work that this owner alone does and reuses."""
+        return self.once(("owner", owner), OperatorWork)
+
     def done(self) -> list[Any]:
         return list(self._done.values())
 

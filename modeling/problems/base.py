@@ -11,7 +11,7 @@ import numpy as np
 
 from modeling.core import inputs
 from modeling.core.draws import Draw
-from modeling.core.form import Form
+from modeling.core.form import Form, OperatorWork
 from modeling.core.noise import Noise
 from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
@@ -140,6 +140,12 @@ class Problem(ABC):
             twin._finish(self.form.own_part.size, self.form.own_part.row_count)
             return twin
         return dataclasses.replace(self, **fields)
+
+    def with_work(self, work: OperatorWork) -> Self:
+        """The same problem, which knows of no work on its matrix but this."""
+        twin = self._copy()
+        twin._set(form=dataclasses.replace(self.form, work=work), layout=self.layout)
+        return twin
 
     def study_noise(self, level: float) -> Noise:
         """The noise that a study applies unless told otherwise."""

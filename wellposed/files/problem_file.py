@@ -60,6 +60,13 @@ def read(path: Location, **changes: Any) -> Problem:
     return problem.replace(**changes) if changes else problem
 
 
+def problem_files(folder: Location) -> list[Path]:
+    found = [path for path in sorted(as_path(folder).iterdir()) if suffix(path) in (".toml", *programs.SUFFIXES)]
+    if not (found := [path for path in found if path.is_file() and not path.name.startswith(".")]):
+        raise InputError(f"{folder} holds no .toml, .mps, .qps or .lp file.")
+    return found
+
+
 def read_problem(path: Location, noise: Noise | None, sources: Sources) -> Problem:
     if suffix(path) == ".toml":
         return _read_toml(as_path(path), noise, replace(sources, folder=as_path(path).parent))

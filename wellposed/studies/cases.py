@@ -3,7 +3,8 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
-from itertools import product
+from itertools import count, product
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from modeling.problems.equation import Equation
 from modeling.protocol.solver import Solver
 from regularized.engines.equations.correlation import definite
 from wellposed.files.notation import noise_of
+from wellposed.files.problem_file import problem_files, read
+from wellposed.files.references import is_file
+from wellposed.files.text import as_path
 from wellposed.results.error_bars import are_quick
 from wellposed.results.result import Result
 from wellposed.solving import solve
@@ -25,8 +29,35 @@ from wellposed.solving import solve
 TRUTH = "the declared truth"
 OWN_SOLUTION = "the undisturbed problem's own solution"
 OWN_FIT = "the answer from the measured data, around whose fit the noise is resampled"
+SOURCE = "source"
 MOST_CORRELATED = 2000
 """Samples, up to which correlated noise is drawn as such."""
+
+
+def _one(source: Any) -> Any:
+    if isinstance(source, str) and not (as_path(source).suffix and is_file(as_path(source))):
+        return gallery.load(source)
+    return read(source) if isinstance(source, str | PathLike) else source
+
+
+def several(source: Any) -> dict[str, Problem] | None:
+    """By distinct names: the problems of a list, a dictionary or a folder. None for a single source."""
+    if isinstance(source, str | PathLike) and source not in gallery.names() and as_path(source).is_dir():
+        source = problem_files(source)
+    if not isinstance(source, list | tuple | Mapping):
+        return None
+    if not source:
+        raise InputError("The list of problems is empty. Give at least one.")
+    found: dict[str, Problem] = {}
+    for key, one in source.items() if isinstance(source, Mapping) else ((None, one) for one in source):
+        problem = require_problem(_one(one))
+        name = problem.layout.title if key is None else str(key)
+        found[next(copy for k in count(1) if (copy := f"{name} #{k}" if k > 1 else name) not in found)] = problem
+    if len({problem.form.fit for problem in found.values()}) > 1:
+        raise InputError(
+            "The sources mix equations with programs, whose errors cannot be compared. Study each kind apart."
+        )
+    return found
 
 
 class Sweep:
@@ -39,7 +70,10 @@ class Sweep:
         self.values = {str(name): list(values) for name, values in sweep.items()}
         if not all(self.values.values()):
             raise InputError("sweep has an argument with no values.")
-        self.source = gallery.load(source) if isinstance(source, str) else source
+        self.sources = several(source)
+        if self.sources is not None:
+            self.values, source = {SOURCE: list(self.sources), **self.values}, next(iter(self.sources.values()))
+        self.source = _one(source)
         if callable(self.source):
             self.sizes, self.fields = list(inspect.signature(self.source).parameters), []
         else:
@@ -50,12 +84,12 @@ class Sweep:
         return [dict(zip(self.values, values)) for values in product(*self.values.values())]
 
     def _for_problem(self, name: str) -> bool:
-        return name.removeprefix("problem.") in (*self.sizes, *self.fields)
+        return name.removeprefix("problem.") in (*self.sizes, *self.fields) or (name == SOURCE and bool(self.sources))
 
     def problem(self, point: dict[str, Any]) -> Problem:
         given = {name.removeprefix("problem."): value for name, value in point.items() if self._for_problem(name)}
         sizes = {name: given.pop(name) for name in self.sizes if name in given}
-        problem: Any = self.source
+        problem: Any = self.source if self.sources is None else self.sources[given.pop(SOURCE)]
         if callable(problem):
             return require_problem(problem(**sizes))
         if sizes:
@@ -96,7 +130,8 @@ def with_reference(problem: Problem, time_limit: float) -> Reference:
         return Reference(problem, TRUTH, own)
     found = solve(problem, time_limit=max(10 * time_limit, 60))
     if not found.status.answered or found.x is None or found.residuals is None:
-        raise InputError(f"truth is not declared, and the undisturbed problem is {found.status}: {found.message}")
+        said = f"{found.status}: {found.message}" + f" (In {problem.name}.)" * bool(problem.name)
+        raise InputError(f"truth is not declared, and the undisturbed problem is {said}")
     if not isinstance(problem, Equation) or not found.parameter:
         return Reference(problem.replace(truth=found.x), OWN_SOLUTION, own)
     # Fresh noise goes on the fitted data; on the measured data it would add to the noise already there.

@@ -9,7 +9,7 @@ import pandas as pd
 from modeling.errors import InputError
 from wellposed.files.text import Location, write_text
 from wellposed.results.tables import ANSWERED, as_text
-from wellposed.studies import views
+from wellposed.studies import across, views
 from wellposed.studies.folder import read_folder
 from wellposed.studies.record import StudyRecord
 from wellposed.studies.summary import RULE
@@ -22,27 +22,43 @@ class Study(StudyRecord):
 
     def plot(self, path: Location | None = None) -> Any:
         """The error against the noise, and the solutions. Saves the figure if given a path."""
-        return draw(views.main_panels(self), path, self._about["title"])
+        return draw(across.panels(self) if self._several else views.main_panels(self), path, self._about["title"])
 
     def report(self, path: Location) -> Path:
         """Write one HTML page that needs no network."""
         page = Page(self._about["title"], self._verdict())
-        page.pictures(views.main_panels(self) | views.further_panels(self))
-        page.table("Summary", self._brief(), RULE)
+        if self._several:
+            across.fill(page, self)
+        else:
+            page.pictures(views.main_panels(self) | views.further_panels(self))
+            page.table("Summary", self._brief(), RULE)
         failed = self.table[~self.table["status"].isin(ANSWERED)]
         if len(failed):
             counts = failed.groupby(["solver", "status"], sort=False)["message"].agg(runs="size", example="first")
             page.table("Runs without an answer", counts.reset_index())
-        if len(violated := views.violated_rows(self)):
+        if not self._several and len(violated := views.violated_rows(self)):
             page.table(
                 "Violated rows", violated, "The largest changes of right-hand sides, in each level's first draw."
             )
         page.table("Noise", pd.DataFrame({"level": self._about["levels"], "noise": self._about["noise"]}))
         return write_text(path, page.html())
 
+    @property
+    def _several(self) -> bool:
+        return "sources" in self._about
+
     def _verdict(self) -> list[str]:
-        about, keys = self._about, ["solver", *self._swept.values()]
-        lines = []
+        about = self._about
+        measured = "the objective" if about["kind"] == "objective" else "x"
+        missing = about["runs"] - len(self._records)
+        return [
+            *(across.verdict(self) if self._several else self._by_solver()),
+            f"Errors are in {measured}, against {self.reference}; {about['draws']} draws at each level.",
+            *[f"This study is unfinished: {missing} of its {about['runs']} runs are missing."] * (missing > 0),
+        ]
+
+    def _by_solver(self) -> list[str]:
+        keys, lines = ["solver", *self._swept.values()], []
         for key, rows in self._summary.groupby(keys, sort=False, dropna=False):
             sizes = views.sizes(self, rows)
             lowest = int(np.argmin(np.where(sizes > 0, sizes, np.inf)))
@@ -57,17 +73,16 @@ class Study(StudyRecord):
                 )
                 lines[-1] += f" Its integer decisions change in {', '.join(shares)}."
         good = self._summary.groupby(keys, dropna=False)["verdict"].first().isin(["converges", "stable"])
-        measured = "the objective" if about["kind"] == "objective" else "x"
-        missing = about["runs"] - len(self._records)
         return [
             f"{good.sum()} of {len(good)} {'settings' if self._swept else 'solvers'} held up under the noise.",
             *lines[:12],
-            f"Errors are in {measured}, against {self.reference}; {about['draws']} draws at each level.",
-            *[f"This study is unfinished: {missing} of its {about['runs']} runs are missing."] * (missing > 0),
         ]
 
     def _brief(self) -> pd.DataFrame:
+        if self._several:
+            return across.tally(self)
         brief = self.summary().drop(columns="runs")
+        brief = brief.drop(columns=[name for name in ("certified", "worst_row") if brief[name].isna().all()])
         spans = zip(*(brief.pop(name) for name in ("order", "order_low", "order_high")))
         orders = ["–" if np.isnan(order) else f"{order:.2f} ({low:.2f} to {high:.2f})" for order, low, high in spans]
         brief.insert(len(brief.columns) - 1, "order", orders)
@@ -81,7 +96,9 @@ class Study(StudyRecord):
     def __repr__(self) -> str:
         if not self._records:
             return "A study with no finished run."
-        return "\n".join([as_text(self._brief().drop(columns=["p10", "order"])), "", *self._verdict()])
+        return "\n".join(
+            [as_text(self._brief().drop(columns=["p10", "p90", "order"], errors="ignore")), "", *self._verdict()]
+        )
 
 
 def load_study(folder: Location) -> Study:

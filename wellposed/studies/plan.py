@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import Tolerances
 from modeling.core.noise import Noise
 from modeling.core.operators import Array
 from modeling.problems.base import Problem, require_problem
@@ -80,7 +82,7 @@ class Plan:
 
     def run(self, task: Run, begin: Callable[[], object] = lambda: None) -> dict[str, Any]:
         problem = self.drawn(*task[:3])
-        _ = problem.form
+        problem = problem.with_work(problem.form.work.apart(task.solver))
         begin()
         solver = list(self.cases[task.case].solvers.values())[task.solver]
         return self._record(task, run(problem, solver, self.time_limit, strict=False))
@@ -97,6 +99,8 @@ class Plan:
         }
         if result.objective is not None and case.objective is not None:
             record["objective_error"] = abs(result.objective - case.objective) / (1 + abs(case.objective))
+        if result.x is not None and result.certificate is not None and result.certificate.checks:
+            record |= {"certified": result.certificate.holds, "worst_row": _worst_row(result)}
         if (whole := case.problem.form.integer) is not None and result.x is not None and result.status.answered:
             changed = (np.round(result.x) != np.round(case.problem.truth)) & whole[: len(result.x)]
             record["integers_changed"] = int(changed.sum())
@@ -113,3 +117,13 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_last": (None, None)}
+
+
+def _worst_row(result: Result) -> float | None:
+    """Of a program: the largest violation over its row's own noise."""
+    assert result.problem is not None and result.x is not None
+    if (form := result.problem.form).fit or form.exact:
+        return None
+    point = Point(form, result.x if result._whole is None else result._whole[0], Tolerances.proof())
+    noisy = point.noise > 0
+    return float(np.max(point.violation[noisy] / point.noise[noisy], initial=0.0))

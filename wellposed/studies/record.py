@@ -12,6 +12,7 @@ from wellposed.results.tables import ANSWERED, NUMBERS, frame_of
 from wellposed.studies.summary import summarize
 
 COLUMNS = ("status", *NUMBERS[:3], "objective_error", *NUMBERS[3:], "message")
+OF_THE_PLAN = ("certified", "worst_row", "integers_changed")
 
 
 class StudyRecord:
@@ -32,7 +33,7 @@ class StudyRecord:
     @cached_property
     def table(self) -> pd.DataFrame:
         columns = ["solver", *self._swept.values(), "level", "draw", *COLUMNS]
-        columns += ["integers_changed"] * any("integers_changed" in record for record in self._records)
+        columns += [name for name in OF_THE_PLAN if any(name in record for record in self._records)]
         return frame_of([record | self._coordinates(record) for record in self._records], columns)
 
     def summary(self) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ def study(
 ) -> Study:
     """Disturb the data `draws` times at each of the `levels`, and run every solver on every draw.
 
+    `problem` may be several: a list or a dictionary of problems, files and gallery names, or a folder of files.
     `noise` maps a level to a Noise, as `Noise.entrywise` does; `disturb(problem, level, rng)` makes the draws your
     own way. `sweep` maps arguments of the problem or the solvers to lists of values; `problem` may then be a
     function of them. Without `levels`, noisy data that have no truth are resampled at their own noise.
@@ -59,10 +61,14 @@ def study(
         raise InputError("disturb must be a function of (problem, level, rng) that returns a problem.")
     # With one BLAS thread everywhere, the numbers do not depend on where a run is made.
     with threadpool_limits(1), ExitStack() as stack:
-        cases, levels, reference = _cases(Sweep(problem, sweep), solvers, levels, noise, limit, out)
+        swept = Sweep(problem, sweep)
+        levels = DEFAULT_LEVELS if levels is None and swept.sources and not isinstance(noise, Noise) else levels
+        cases, levels, reference = _cases(swept, solvers, levels, noise, limit, out)
         plan = Plan(cases, levels, *counts, limit, disturb)
         require_affordable(plan, jobs if executor is None else None)
         about = _about(plan, reference)
+        if swept.sources:
+            about |= {"title": f"{len(swept.sources)} sources", "sources": list(swept.sources)}
         records, add = ({}, lambda _: None) if out is None else stack.enter_context(recording(out, plan, about))
         finished = set(records)
         runs = (run for run in plan.runs() if run not in finished)
@@ -86,6 +92,7 @@ def _cases(
     sweep: Sweep, solvers: Any, levels: Any, noise: Any, limit: float, out: Location | None
 ) -> tuple[list[Case], list[float], str]:
     cases: list[Case] = []
+    defaults: dict[str, Any] = {}
     known: dict[int, Any] = {}
     for point in sweep.points():
         declared = sweep.problem(point)
@@ -105,16 +112,24 @@ def _cases(
         if problem.form.fit and any(made.objective and not (made.rhs or made.operator) for made in noises):
             raise InputError("noise in the objective alone disturbs nothing in an equation. Give rhs or operator.")
         if not cases:
-            defaults = [default_solver(problem)] if reference == OWN_FIT else default_rivals(problem, True, False)
-            if solvers is None and out is not None:  # A folder from a release with fewer defaults resumes with those.
-                begun = list(recorded(out).get("solvers", [{}])[0])
-                defaults = defaults[: len(begun)] if begun == list(named(defaults))[: len(begun) or None] else defaults
-            chosen, first_sizes = named(defaults if solvers is None else solvers), sizes
+            first_sizes = sizes
+        if solvers is None and (sweep.sources or not cases):
+            suited = [default_solver(problem)] if reference == OWN_FIT else default_rivals(problem, noises, False)
+            defaults |= named(suited)
         objective = problem.form.stated_value(completed(problem.form, problem.truth))
-        cases.append(
-            Case(point, problem, sweep.solvers(point, chosen), noises, objective, band if noises == [own] else None)
-        )
+        cases.append(Case(point, problem, {}, noises, objective, band if noises == [own] else None))
+    chosen = _as_begun(defaults, out) if solvers is None else named(solvers)
+    cases = [replace(case, solvers=sweep.solvers(case.settings, chosen)) for case in cases]
+    if sweep.sources:
+        kinds = {kind for _, kind, *_ in known.values()}
+        return cases, first_sizes, kinds.pop() if len(kinds) == 1 else "each source's truth, or else its own solution"
     return cases, first_sizes, reference + _caveat(cases[0], reference, limit)
+
+
+def _as_begun(defaults: dict[str, Any], out: Location | None) -> dict[str, Any]:
+    """A folder from a release with fewer default solvers resumes with those."""
+    begun = [] if out is None else list(recorded(out).get("solvers", [{}])[0])
+    return {name: defaults[name] for name in begun} if begun and defaults.keys() >= set(begun) else defaults
 
 
 def _size(problem: Problem, noise: Noise, out: Location | None) -> float:

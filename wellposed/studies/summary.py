@@ -20,7 +20,8 @@ RULE = (
     "A run without an answer counts as an infinite error. At the lowest noise, a solver fails if half its runs have "
     "no answer, and is unstable if its median error is far off. It is unreliable if over a tenth of all its runs have "
     "no answer, or over a tenth of those at the lowest noise are far off. Otherwise it converges if the 90% bootstrap "
-    "interval of its order lies above 0.02 or its error is below 1e-6, and stalls if not. With one level it is stable."
+    "interval of its order lies above 0.02 or its error is below 1e-6, and stalls if not. With one level it is stable. "
+    "Certified is the share of claimed answers whose certificate holds, and the worst row is over its own noise."
 )
 
 
@@ -43,6 +44,8 @@ def summarize(table: pd.DataFrame, keys: list[str], kind: str, sizes: dict[float
                 "no_answer": 1 - answered.mean(),
                 "far_off": (answered & (errors > FAR_OFF[kind](sizes[level]))).mean(),
             }
+            plan = at.reindex(columns=["certified", "worst_row"]).astype(float)
+            row |= {"certified": plan["certified"].mean(), "worst_row": plan["worst_row"].max()}
             if "integers_changed" in at:
                 row["decisions_changed"] = (at["integers_changed"].dropna() > 0).mean()
             own.append(row | {"seconds": at["seconds"].median()})

@@ -43,11 +43,14 @@ def sizes(study: StudyRecord, rows: pd.DataFrame) -> Any:
 def main_panels(study: StudyRecord) -> dict[str, Panel]:
     about, summary = study._about, study._summary
     found: dict[str, Panel] = {}
-    swept = list(study._swept.values())
+    swept, taken = list(study._swept.values()), summary[summary["verdict"] != "unsupported"]
     if len(about["levels"]) > 1:
         found["Error against noise"] = partial(_errors, study, "level", ["solver", *swept])
     if swept and pd.api.types.is_numeric_dtype(summary[swept[0]]):
         found[f"Error against {swept[0]}"] = partial(_errors, study, swept[0], ["solver", "level", *swept[1:]])
+    if taken["no_answer"].any():
+        levels = {f"{size:.2g}": level for size, level in zip(about["sizes"], about["levels"])}
+        found["Runs with no answer"] = partial(failure_grid, taken.assign(missed=taken["no_answer"]), levels)
     layout, level = layout_from(about["cases"][-1]["layout"]), len(about["levels"]) // 2
     kept = {name: study._kept(-1, level, name) for name in summary["solver"].unique()}
     answered = [name for name, runs in kept.items() if any(run["status"] in ANSWERED for run in runs)]
@@ -88,8 +91,7 @@ def violated_rows(study: StudyRecord) -> pd.DataFrame:
 
 
 def _errors(study: StudyRecord, across: str, keys: list[str], axes: Any) -> None:
-    """Medians, with bands from the 10th to the 90th percentile. Crosses above the plot mark runs with no answer."""
-    crossed = 0
+    """Medians, with bands from the 10th to the 90th percentile."""
     for i, (key, rows) in enumerate(study._summary.groupby(keys, sort=False, dropna=False)):
         if (rows["verdict"] == "unsupported").all():
             continue
@@ -97,25 +99,34 @@ def _errors(study: StudyRecord, across: str, keys: list[str], axes: Any) -> None
         at, style = sizes(study, rows) if across == "level" else rows[across].to_numpy(float), look(i)
         low, middle, high = (np.maximum(rows[name].replace(np.inf, np.nan), 1e-16) for name in ("p10", "median", "p90"))
         high = high.fillna(middle)
-        axes.plot(at, middle, label=literal(series_name(keys, key)), **style)
+        name = series_name(keys, key) + ": mostly no answer" * bool(middle.isna().all())
+        axes.plot(at, middle, label=literal(name), **style)
         axes.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        failed = rows["no_answer"].to_numpy()
-        for place, share in zip(at[failed > 0], failed[failed > 0]):
-            above = {"xycoords": axes.get_xaxis_transform(), "annotation_clip": False, "ha": "center", "size": 8}
-            axes.annotate(
-                f"× {share:.0%}", (place, 1.01 + 0.05 * crossed), color=style["color"], weight="bold", **above
-            )
-        crossed += bool(failed.any())
     measured = "the objective" if study._about["kind"] == "objective" else "x"
     positive = (study._summary[across] > 0).all() or across == "level"
-    label = ("noise level" if across == "level" else literal(across)) + "   (× share of runs with no answer)" * (
-        crossed > 0
-    )
+    label = "noise level" if across == "level" else literal(across)
     axes.set(xscale="log" if positive else "linear", yscale="log", xlabel=label, ylabel=f"relative error in {measured}")
     if across == "level":
         levels = [size for size in study._about["sizes"] if size > 0]
         axes.set_xlim(min(levels) / 2, max(levels) * 2)
     legend(axes)
+
+
+def failure_grid(summary: pd.DataFrame, levels: dict[str, float], axes: Any) -> None:
+    """A cell for each solver and level, with how many of its `runs` were `missed`, which is a share."""
+    counted = summary.assign(missed=summary["missed"] * summary["runs"]).groupby(["solver", "level"], sort=False)
+    names, shown = list(summary["solver"].unique()), list(levels.values())
+    missed, runs = (
+        counted[name].sum().unstack().reindex(index=names, columns=shown).to_numpy() for name in ("missed", "runs")
+    )
+    axes.imshow(missed / runs, cmap="Oranges", vmin=0, vmax=1.5, aspect="auto")
+    for (i, j), count in np.ndenumerate(missed):
+        text = "" if np.isnan(count) else f"{count:.0f} of {runs[i, j]:.0f}" if count else "none"
+        axes.text(j, i, text, ha="center", va="center", size=9, weight="bold" if count else "normal")
+    axes.set_xticks(range(len(levels)), list(levels))
+    axes.set_yticks(range(len(names)), [literal(name, 30) for name in names], size=8)
+    axes.set_xlabel("noise level")
+    axes.grid(False)
 
 
 def _bands(layout: Any, bands: pd.DataFrame, axes: Any) -> None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wellposed.views.style import Panel
 
 MAX_ROWS = 200
+SHARES, ERRORS = ("no_answer", "far_off", "certified", "decisions_changed"), ("median", "p10", "p90", "worst")
 
 
 @cache
@@ -26,8 +27,10 @@ def templates() -> Environment:
 def shown(value: Any, column: str = "") -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return "–"
-    if isinstance(value, float) and column in ("no_answer", "far_off", "decisions_changed"):
+    if isinstance(value, float) and column in SHARES:
         return f"{value:.0%}"
+    if value == math.inf and column in ERRORS:
+        return "no answer"
     return f"{value:.{9 if column in ('objective', 'iterations') else 3}g}" if isinstance(value, float) else str(value)
 
 

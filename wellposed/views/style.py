@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.text import Annotation
+from matplotlib.transforms import ScaledTranslation
 
 from modeling.errors import InputError
 from wellposed.files.text import Location, replacing, suffix
@@ -16,6 +16,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 """Okabe and Ito's palette. Markers and dashes differ too, so colour is never the only sign."""
 MARKERS = "os^Dv<>Ph"
 DASHES = ("-", "--", "-.", ":")
+LEGEND_WIDTH = 76
+"""In letters."""
 Panel = Callable[[Any], object]
 
 
@@ -40,7 +42,7 @@ def draw(panels: Mapping[str, Panel], path: Location | None = None, title: str =
     """The panels under their captions. Where the caller uses pyplot, `pyplot.show()` shows the figure too."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    settings: dict[str, Any] = {"figsize": (5.4 * columns, 4 * rows), "layout": "constrained", "dpi": 110}
+    settings: dict[str, Any] = {"figsize": (5.4 * columns, 4.4 * rows), "layout": "constrained", "dpi": 110}
     pyplot = sys.modules.get("matplotlib.pyplot") if window and path is None else None
     figure = pyplot.figure(**settings) if pyplot else Picture(**settings)
     with warnings.catch_warnings(action="ignore"):
@@ -49,8 +51,7 @@ def draw(panels: Mapping[str, Panel], path: Location | None = None, title: str =
             axes.spines[["top", "right"]].set_visible(False)
             axes.grid(alpha=0.25)
             panel(axes)
-            above = sum(isinstance(text, Annotation) and text.get_annotation_clip() is False for text in axes.texts)
-            axes.set_title(literal(caption), fontsize=11, pad=6 + 12 * min(above, 2))
+            axes.set_title(literal(caption), fontsize=11)
     if title:
         figure.suptitle(literal(title, 100))
     if path is not None:
@@ -69,5 +70,9 @@ def rendered(figure: Figure, kind: str) -> bytes:
 
 
 def legend(axes: Any) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=8, framealpha=0.8)
+    """Below the axes, where it hides nothing."""
+    if labels := axes.get_legend_handles_labels()[1]:
+        columns = int(min(max(LEGEND_WIDTH // (max(map(len, labels)) + 6), 1), len(labels)))
+        below = ScaledTranslation(0, -0.5, axes.figure.dpi_scale_trans)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": axes.transAxes + below}
+        axes.legend(fontsize=8, frameon=False, ncols=columns, borderaxespad=0, **place)
