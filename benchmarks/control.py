@@ -17,7 +17,8 @@ def figures() -> Iterator[Figure]:
             return wp.EllipticControl(200, TARGET, r, state_bound=bound)
 
         def miss(result: Any, value: float = value) -> float:
-            return abs(result.objective / value - 1) if result.status == "solved" else 1.0
+            claimed = result.backend_status == "optimal" or result.status == "solved"
+            return abs(result.objective / value - 1) if claimed else 1.0
 
         ours, result = timed(lambda: wp.solve(declared()), 5)
         rivals = [wp.solve(declared(), wp.Cvxpy(name), 40) for name in ("CLARABEL", "OSQP", "SCS")]

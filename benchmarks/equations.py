@@ -3,40 +3,55 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pylops
 
 import wellposed as wp
 from benchmarks import rules
+from benchmarks.fitting import STATEMENTS, Svd, by_pytikhonov, error, factored, in_a_ball, plain
 from benchmarks.measure import Figure, alone, in_turns, race, seconds, timed
-from benchmarks.rules import by_pytikhonov, error, plain
 
 
 def figures(data: Path) -> Iterator[Figure]:
     yield from rules.figures()
     yield from rules.held_out()
-    yield from _speed()
+    for name in ("shaw", "deriv2"):
+        yield from _speed(name)
+    yield from _tiny()
     yield from _blur()
     if data.is_dir():
         yield from _measured(data)
 
 
-def _speed() -> Iterator[Figure]:
-    for name in ("shaw", "deriv2"):
-        drawn = wp.gallery.load(name, n=1000).perturbed(wp.Noise.relative(1e-3), 0)
-        A, b, truth = plain(drawn)
-        noise = wp.Noise.absolute(drawn.form.errors.rhs)
-        works = (
-            lambda A=A, b=b, noise=noise: wp.solve(wp.LinearSystem(A, b, noise=noise)),
-            partial(by_pytikhonov, A, b),
-        )
-        (ours, peer), (result, z) = in_turns(7, *works), (work() for work in works)
-        note = f"error {error(result.x, truth):.3f}"
-        yield race(f"{name}, n = 1000", ours, "pytikhonov", peer, note, f"error {error(z, truth):.3f}")
-        if name == "shaw":
-            ball = wp.solve(drawn, wp.Cvxpy(formulation="residual"))
-            yield race("the same", ours, "CVXPY, residual", ball.seconds, note, f"error {ball.error:.3f}")
+def _speed(name: str) -> Iterator[Figure]:
+    drawn = wp.gallery.load(name, n=1000).perturbed(wp.Noise.relative(1e-3), 0)
+    (A, b, truth), radius = plain(drawn), drawn.form.errors.rhs
+
+    def ours(noise: Any = None) -> Any:
+        return wp.solve(wp.LinearSystem(A, b, noise=noise)).x
+
+    works = {
+        "": ours,
+        "SVD with GCV": lambda: Svd(factored(A), b).by_gcv(),
+        "pytikhonov's GCV": partial(by_pytikhonov, A, b),
+    }
+    times = dict(zip(works, in_turns(7, *works.values())))
+    notes = {peer: f"error {error(work(), truth):.3f}" for peer, work in works.items()}
+    for peer in list(works)[1:]:
+        yield race(f"{name}, n = 1000, noise unknown", times[""], peer, times[peer], notes[""], notes[peer])
+    spent, x = timed(lambda: ours(wp.Noise.absolute(radius)), 7)
+    runs = []
+    for solver, objective in STATEMENTS:
+        model, z = in_a_ball(A, b, radius, objective)
+        taken = timed(partial(model.solve, solver), 1)[0]
+        runs += [(taken, f"CVXPY, {solver}, `{objective}`", error(z.value, truth))] if model.status == "optimal" else []
+    taken, peer, missed = min(runs)
+    yield race("the same, noise known", spent, peer, taken, f"error {error(x, truth):.3f}", f"error {missed:.3f}")
+
+
+def _tiny() -> Iterator[Figure]:
     A, b = np.array([[2.0, 1], [1, 3], [0, 1]]), np.array([1.0, 2, 0.61])
     for label, noise in (("exact", wp.Noise.exact()), ("noisy", wp.Noise.relative(1e-2))):
         ours = timed(lambda noise=noise: wp.solve(wp.LinearSystem(A, b, noise=noise)), 300)[0]

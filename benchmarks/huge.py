@@ -79,15 +79,16 @@ def _run(family: str, who: str) -> str:
         result = wp.solve(problem, time_limit=TIME_LIMIT)
         run = pdlp.Outcome(time.perf_counter() - started, f"{result.status} by {result.solver}", result.objective)
     else:
-        run = PEERS[who](problem.form, TIME_LIMIT)
+        form = pdlp.widened(problem.form, np.zeros(problem.form.size)) if "widened" in who else problem.form
+        run = PEERS[who](form, TIME_LIMIT)
     error = "" if run.objective is None else f", error {miss(run.objective, optimum):.0e}"
     return f"{seconds(run.seconds)}, {run.said}{error}"
 
 
 PEERS: dict[str, Callable[[Any, float], pdlp.Outcome]] = {
-    "HiGHS": pdlp.by_highs,
+    "HiGHS, widened": pdlp.by_highs,
     "HiGHS's PDLP at 1e-4": partial(pdlp.by_highs_pdlp, tolerance=1e-4),
-    "HiGHS's PDLP at its default, 1e-7": partial(pdlp.by_highs_pdlp, tolerance=1e-7),
+    "HiGHS's PDLP at its default, 1e-7, widened": partial(pdlp.by_highs_pdlp, tolerance=1e-7),
     "OR-Tools' PDLP at 1e-4": partial(pdlp.by_or_tools, tolerance=1e-4, threads=os.cpu_count() or 1),
 }
 

@@ -49,18 +49,22 @@ def _everyday() -> Iterator[Figure]:
     errors = []
     for make in everyday.MODELS:
         model, rounded = everyday.stated(make), everyday.with_redundant_rows(make, digits=5)
-        found = [wp.solve(wp.from_cvxpy(model)), wp.solve(wp.from_cvxpy(rounded, noise=wp.Noise.rounded(5)))]
+        noisy = wp.from_cvxpy(rounded, noise=wp.Noise.rounded(5))
+        found = [wp.solve(wp.from_cvxpy(model)), wp.solve(noisy)]
+        wide = wp.solve(noisy, wp.Cvxpy("CLARABEL", "widened"))
         with suppress(cp.SolverError):
             rounded.solve("CLARABEL")
         values = [*(one.objective if one.status == "solved" else None for one in found), rounded.value]
+        values.append(wide.objective if wide.backend_status == "optimal" else None)
         value = model.solve("CLARABEL")
         errors.append([np.inf if one is None else abs(one / value - 1) for one in values])
-    exact, ours, peer = np.transpose(errors)
+    exact, ours, peer, told = np.transpose(errors)
     yield Figure(
         f"{len(errors)} everyday models: the largest relative difference from CVXPY's optimum", f"{exact.max():.0e}"
     )
     yield Figure(
         f"with a redundant equality and five digits: within {NEAR:g} of the unrounded optimum; the largest error",
         f"{np.sum(ours <= NEAR)}; {ours.max():.0e}",
-        f"Clarabel as stated: {np.sum(peer <= NEAR)}; {np.isinf(peer).sum()} have no answer",
+        f"Clarabel as stated: {np.sum(peer <= NEAR)}; {np.isinf(peer).sum()} have no answer. "
+        f"Widened: {np.sum(told <= NEAR)}; {told.max():.0e}",
     )

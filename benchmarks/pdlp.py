@@ -39,6 +39,17 @@ def by_highs(form: Any, time_limit: float, **options: Any) -> Outcome:
     return Outcome(spent, said.lower(), form.stated_value(x) if said == "Optimal" else None)
 
 
+def widened(form: Any, x: Any) -> Any:
+    """Oettli and Prager's rows, without those that bound nothing. `x` sizes the variables that may take either sign."""
+    from modeling.core.widening import oettli_prager
+
+    wide = oettli_prager(form, x)
+    kept = np.isfinite(wide.row_lower) | np.isfinite(wide.row_upper)
+    return wide.replace(
+        **{name: getattr(wide, name)[kept] for name in ("matrix", "row_lower", "row_upper", "weights", "hard")}
+    )
+
+
 def by_highs_pdlp(form: Any, time_limit: float, tolerance: float, solver: str = "pdlp") -> Outcome:
     return by_highs(form, time_limit, solver=solver, presolve="off", kkt_tolerance=tolerance)
 

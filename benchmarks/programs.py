@@ -4,7 +4,8 @@ The references come from the folder's reference.csv where it has one, and else f
 """
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,11 @@ import numpy as np
 
 import wellposed as wp
 from benchmarks.measure import Figure, alone, geometric_mean, race, seconds, timed
-from benchmarks.pdlp import Outcome, by_highs
+from benchmarks.pdlp import Outcome, by_highs, widened
 from modeling.core.conic import by_clarabel
 from wellposed.files.text import suffix
 
-DRAWS = 3
+DRAWS, MISSED = 3, 1e-3
 CLARABEL_S_OWN = 1e-8
 
 
@@ -45,7 +46,9 @@ def figures(folder: Path) -> Iterator[Figure]:
             feasible.append((problem, value))
     if feasible:
         yield from _exact(feasible)
-        yield from _disturbed([pair for pair in feasible if pair[0].form.linear], listed)
+    if linear := [problem for problem, _ in feasible if problem.form.linear]:
+        yield from _disturbed(linear)
+        yield from _noisy_times(linear)
     if conflicting:
         yield from _conflicting(conflicting)
 
@@ -83,57 +86,72 @@ def _exact(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
     for label, solver in (("wp.solve", None), ("Feedback", wp.Feedback())):
         runs = [timed(lambda p=problem, s=solver: wp.solve(p.replace(name=p.name), s)) for problem, _ in pairs]
         ours, note = geometric_mean(spent for spent, _ in runs), hits([_answer(result) for _, result in runs])
-        yield race(f"exact data to {tolerance:g}, {label}", ours, name, geometric_mean(times), note, hits(list(values)))
+        figure = race(
+            f"exact data to {tolerance:g}, {label}", ours, name, geometric_mean(times), note, hits(list(values))
+        )
+        yield _with_range(figure, [spent / peer for (spent, _), peer in zip(runs, times)])
     if not linear:
         others = [wp.solve(problem, wp.Cvxpy("OSQP"), 10) for problem, _ in pairs]
         spent = geometric_mean(result.seconds for result in others)
         yield race("the same", ours, "CVXPY, OSQP", spent, note, hits([_claimed(result) for result in others]))
 
 
-def _disturbed(pairs: list[tuple[Any, float]], listed: dict[str, Any]) -> Iterator[Figure]:
-    if not pairs:
-        return
-    values = np.array([value for _, value in pairs])
+def _disturbed(problems: list[Any]) -> Iterator[Figure]:
+    ours, highs = "wp.solve", {"HiGHS": wp.Cvxpy("HIGHS"), "HiGHS, widened": wp.Cvxpy("HIGHS", "widened")}
+    solvers = {ours: wp.DualRegularization(), "Feedback": wp.Feedback(), **highs}
 
-    def drawn(noise: Any) -> list[list[Any]]:
-        return [[problem.perturbed(noise, seed) for seed in range(DRAWS)] for problem, _ in pairs]
+    def studied(noise: Any, levels: list[float]) -> Any:
+        runs = wp.study(problems, solvers, levels, DRAWS, noise=noise).table
+        claimed = (runs["status"] == "solved") | (runs["solver"].isin(highs) & runs["certified"].notna())
+        return runs.assign(miss=runs["objective_error"].where(claimed, np.inf))
 
-    def misses(found: list[list[float | None]]) -> Any:
-        return np.array([[miss(one, value) for one in row] for row, value in zip(found, values)])
+    def beside(what: str, runs: Any, figure: Callable[[Any], str]) -> Figure:
+        said = {name: figure(own) for name, own in runs.groupby("solver")}
+        return Figure(what, f"{said[ours]}; Feedback: {said['Feedback']}", "; ".join(f"{n}: {said[n]}" for n in highs))
 
-    problems = drawn(wp.Noise.entrywise(1e-6))
-    peers = [[_peer(problem) for problem in row] for row in problems]
-    peer = misses([[value for _, value in row] for row in peers])
-    marked = [listed.get(problem.name, {}).get("fragile") for problem, _ in pairs]
-    fragile = np.array(marked) == "1" if all(marked) else peer.max(axis=1) > 1e-3
-    for label, solver in (("Feedback", wp.Feedback()), ("wp.solve", None)):
-        results = [[wp.solve(problem, solver) for problem in row] for row in problems]
-        ours = misses([[_answer(result) for result in row] for row in results])
-        for group, chosen in (("fragile", fragile), ("other", ~fragile)):
-            counts = (f"{(np.median(one[chosen], axis=1) <= 1e-3).sum()} of {chosen.sum()}" for one in (ours, peer))
-            yield Figure(f"noise 1e-6, {label}: {group} LPs within 1e-3", next(counts), f"HiGHS: {next(counts)}")
-    flat = [result for row in results for result in row]
-    peer_time = geometric_mean(spent for row in peers for spent, _ in row)
-    yield race(
-        "noise 1e-6, wp.solve, parameter choice included", geometric_mean(r.seconds for r in flat), "HiGHS", peer_time
-    )
-    cover = np.array([r.uncertainty or 0 for r in flat]) / (ours * (1 + np.abs(values))[:, None]).ravel()
+    def missed(runs: Any) -> str:
+        return f"{(runs.groupby('source')['miss'].max() > MISSED).sum()} of {len(problems)}"
+
+    def errors(runs: Any) -> str:
+        return " / ".join(f"{one:.0e}" for one in runs["miss"][runs["miss"] < np.inf].quantile([0.5, 0.9, 1]))
+
+    def plans(runs: Any) -> str:
+        return f"{runs['certified'].eq(True).sum()} of {len(runs)}, {runs['worst_row'].max():.2g}"
+
+    both = studied(wp.Noise.entrywise, [1e-6, 1e-8])
+    for level, runs in both.groupby("level", sort=False):
+        yield beside(f"noise {level:g}: LPs missed in some draw", runs, missed)
+        yield beside("the error of the answers, median / 90% / worst", runs, errors)
+        yield beside("runs that are certified, and the worst row over its noise", runs, plans)
+    spared = studied(partial(wp.Noise.entrywise, exact_integers=True), [1e-6])
+    yield beside("noise 1e-06, whole numbers exact: LPs missed in some draw", spared, missed)
+    own = both[(both["solver"] == ours) & (both["level"] == 1e-6)]
     yield Figure(
-        "`uncertainty` covers the error; its median over the error",
-        f"{(cover >= 1).mean():.0%}; {np.median(cover):.0f}x",
+        "noise 1e-06: those that `wp.solve` missed", ", ".join(own["source"][own["miss"] > MISSED].unique()) or "none"
     )
-    yield _rows_over_noise(flat)
-    close = (np.median(ours, axis=1) <= 1e-4).sum()
-    yield Figure("noise 1e-6, wp.solve: LPs within 1e-4", f"{close} of {len(pairs)}")
-    finer = misses([[_answer(wp.solve(problem)) for problem in row] for row in drawn(wp.Noise.entrywise(1e-8))])
-    gains = (np.median(ours, axis=1) / np.median(finer, axis=1))[fragile]
-    yield Figure("fragile LPs at least 20 times closer at noise 1e-8", f"{(gains >= 20).sum()} of {fragile.sum()}")
-    spared = drawn(wp.Noise.entrywise(1e-6, exact_integers=True))
-    ours_spared = misses([[_answer(wp.solve(p)) for p in row] for row in spared])
-    peer_spared = misses([[_peer(p)[1] for p in row] for row in spared])
-    for label, own, other in (("", ours, peer), (", whole numbers exact", ours_spared, peer_spared)):
-        counts = (f"{(one.max(axis=1) > 1e-3).sum()} of {len(pairs)}" for one in (own, other))
-        yield Figure(f"noise 1e-6{label}: LPs missed in some draw", next(counts), f"HiGHS: {next(counts)}")
+    cover = own["uncertainty"].fillna(0) / (own["miss"] * (1 + own["objective"].abs()))
+    yield Figure(
+        "`uncertainty` covers the error; its median over the error", f"{(cover >= 1).mean():.0%}; {cover.median():.0f}x"
+    )
+
+
+def _noisy_times(problems: list[Any]) -> Iterator[Figure]:
+    times = []
+    for problem in problems:
+        drawn = problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)
+        spent, result = timed(partial(_afresh, drawn))
+        forms = drawn.form, widened(drawn.form, np.ones(drawn.form.size) if result.x is None else result.x)
+        times.append([spent, *(min(by_highs(form, np.inf).seconds for _ in range(3)) for form in forms)])
+    ours, *peers = np.transpose(times)
+    for name, peer in zip(("HiGHS", "HiGHS, widened"), peers):
+        yield _with_range(
+            race("noise 1e-06, the parameter's choice included", geometric_mean(ours), name, geometric_mean(peer)),
+            ours / peer,
+        )
+
+
+def _with_range(figure: Figure, ratios: Any) -> Figure:
+    return figure._replace(ratio=f"{figure.ratio}; from {min(ratios):.1f} to {max(ratios):.1f} times its time")
 
 
 def _rows_over_noise(results: list[Any]) -> Figure:
@@ -145,7 +163,7 @@ def _rows_over_noise(results: list[Any]) -> Figure:
 
 
 def large(folder: Path) -> Iterator[Figure]:
-    """Each program exact and under one draw of noise, beside the quickest peer on the exact data."""
+    """Each program exact and under one draw of noise, beside the quickest peer on the exact data and widened."""
     if not (listed := listed_in(folder)):
         yield Figure(f"no reference.csv in {folder}", "skipped")
         return
@@ -161,9 +179,13 @@ def large(folder: Path) -> Iterator[Figure]:
                 f"{problem.name}, {what}", spent, name, peer.seconds, note, f"error {miss(peer.objective, value):.0e}"
             )
         if problem.form.linear:
-            ratios.append([spent / peer.seconds for spent, _ in runs])
-            noisy.append(runs[1][1])
-    for what, column in zip(("exact", "noise 1e-6"), np.transpose(ratios)):
+            spent, result = runs[1]
+            name, told = _quickest_peer(widened(drawn.form, result.x))
+            said = told.said if told.objective is None else f"error {miss(told.objective, value):.0e}"
+            yield race("the same", spent, f"{name}, widened", told.seconds, "", said)
+            ratios.append([runs[0][0] / peer.seconds, spent / peer.seconds, spent / told.seconds])
+            noisy.append(result)
+    for what, column in zip(("exact", "noise 1e-6", "noise 1e-6 and the peer widened"), np.transpose(ratios)):
         yield Figure(
             f"the LPs, {what}: time over the peer's, mean; worst", f"{geometric_mean(column):.2f}; {column.max():.1f}"
         )
@@ -176,10 +198,12 @@ def _afresh(problem: Any) -> Any:
 
 def _quickest_peer(form: Any) -> tuple[str, Outcome]:
     if form.linear:
-        runs = {
-            f"HiGHS's {one}": min(by_highs(form, np.inf, solver=one) for _ in range(2)) for one in ("simplex", "ipm")
-        }
-        return min(runs.items(), key=lambda pair: pair[1].seconds)
+        runs: list[tuple[Outcome, str]] = []
+        for one in ("ipm", "simplex") * 2:
+            limit = min((run.seconds for run, _ in runs if run.objective is not None), default=np.inf)
+            runs.append((by_highs(form, limit, solver=one), one))
+        run, one = min(runs, key=lambda pair: (pair[0].objective is None, pair[0].seconds))
+        return f"HiGHS's {one}", run
     spent, found = timed(lambda: by_clarabel(form, np.inf, tolerance=CLARABEL_S_OWN))
     return "Clarabel", Outcome(spent, found.said, form.stated_value(found.x))
 
@@ -208,7 +232,8 @@ def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
         "ProxQP": wp.ClosestFeasible(),
         "HiGHS, L1": wp.L1Relaxation(),
     }
-    results = {name: [wp.solve(problem, solver, 10) for problem, _ in pairs] for name, solver in solvers.items()}
+    compared = [wp.compare(problem, solvers, 10).results for problem, _ in pairs]
+    results = {name: [one[name] for one in compared] for name in solvers}
     violations = {
         name: np.array([r.violation if r.status == "corrected" else np.inf for r in runs])
         for name, runs in results.items()

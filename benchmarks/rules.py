@@ -1,17 +1,17 @@
 """How near the default rule comes to the best possible alpha, on familiar equations and on held-out ones."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
-import pytikhonov
 from scipy.signal import lfilter
 
 import wellposed as wp
+from benchmarks.fitting import Svd, by_pytikhonov, error, factored, plain
 from benchmarks.measure import Figure
 
+BLIND = ["SVD with GCV", "pytikhonov's GCV"]
 CLASSICS = ["shaw", "phillips", "baart", "foxgood", "gravity", "deriv2"]
 KERNELS = (
     lambda x, s: np.exp(-((x - s) ** 2) / 0.005),
@@ -58,10 +58,14 @@ FILTERS = {
 def figures() -> Iterator[Figure]:
     for name, problems in (("gallery", _gallery()), ("further", _further())):
         ratios = [_ratios(problem) for problem in problems]
-        known, unknown, peer = map(_quantiles, np.transpose(ratios))
         what = f"error over the best alpha's on {len(ratios)} {name} draws, median / 90% / worst, noise known"
-        yield Figure(what, known)
-        yield Figure("the same, noise unknown", unknown, f"pytikhonov GCV: {peer}")
+        yield _beside(what, ratios, "known", ["SVD with the discrepancy rule"])
+        yield _beside("the same, noise unknown", ratios, "unknown", BLIND)
+
+
+def _beside(what: str, ratios: list[dict[str, float]], ours: str, peers: list[str]) -> Figure:
+    said = {name: _quantiles([one[name] for one in ratios]) for name in (ours, *peers)}
+    return Figure(what, said[ours], "; ".join(f"{name}: {said[name]}" for name in peers))
 
 
 def _quantiles(ratios: Any) -> str:
@@ -77,11 +81,8 @@ def held_out() -> Iterator[Figure]:
             A, truth = kernel(np.linspace(0, 1, m)[:, None], s) / n, solution(s)
             noise = lfilter(*filters[rng.integers(len(filters))], rng.standard_normal(2 * m))[m:]
             b = A @ truth + level * np.linalg.norm(A @ truth) / np.linalg.norm(noise) * noise
-            ratios.append(_ratios(wp.LinearSystem(A, b, truth=truth))[1:])
-        ours, peer = map(_quantiles, np.transpose(ratios))
-        yield Figure(
-            f"the same on {len(ratios)} held-out draws, {kind} noise, unknown", ours, f"pytikhonov GCV: {peer}"
-        )
+            ratios.append(_ratios(wp.LinearSystem(A, b, truth=truth)))
+        yield _beside(f"the same on {len(ratios)} held-out draws, {kind} noise, unknown", ratios, "unknown", BLIND)
     yield _steps()
 
 
@@ -112,24 +113,16 @@ def _further() -> Iterator[Any]:
         yield wp.LinearSystem(A, A @ truth, truth=truth).perturbed(wp.Noise.relative(level), seed)
 
 
-def _ratios(problem: Any) -> Any:
+def _ratios(problem: Any) -> dict[str, float]:
     A, b, truth = plain(problem)
-    U, s, V = np.linalg.svd(A, full_matrices=False)
-    best = error((s / (s**2 + s[0] ** 2 * np.logspace(-16, 0, 400)[:, None]) * (U.T @ b)) @ V, truth)
-    ours = wp.solve(problem).error, wp.solve(problem.replace(noise=None)).error
-    return np.array([*ours, error(by_pytikhonov(A, b), truth)]) / best
-
-
-def plain(problem: Any) -> tuple[Any, Any, Any]:
-    """Matrix, data and truth in Euclidean coordinates, so that peers solve the same problem."""
-    form = problem.form
-    return form.standard, np.sqrt(form.weights) * form.rhs, form.space.roots * problem.truth
-
-
-def by_pytikhonov(A: Any, b: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):
-        return pytikhonov.gcvmin(pytikhonov.TikhonovFamily(A, np.eye(A.shape[1]), b))["x_lambdah"]
-
-
-def error(z: Any, truth: Any) -> float:
-    return float(np.linalg.norm(z - truth, axis=-1).min() / np.linalg.norm(truth))
+    svd = Svd(factored(A), b)
+    errors = {
+        "unknown": wp.solve(problem.replace(noise=None)).error,
+        "pytikhonov's GCV": error(by_pytikhonov(A, b), truth),
+        "SVD with GCV": error(svd.by_gcv(), truth),
+    }
+    if problem.noise is not None:
+        errors["known"] = wp.solve(problem).error
+        errors["SVD with the discrepancy rule"] = error(svd.by_discrepancy(problem.form.errors.rhs), truth)
+    best = error(svd.at(svd.logs[:, None]), truth)
+    return {name: value / best for name, value in errors.items()}
