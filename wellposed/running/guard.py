@@ -31,7 +31,7 @@ class Job(Protocol):
         """Load what should not be timed."""
 
     def run(self, task: Any, begin: Callable[[], object]) -> Any:
-        """`begin` is called when the solver's clock starts."""
+        """`begin` is called whenever the solver's clock starts."""
 
     def failure(self, task: Any, solution: Solution, seconds: float) -> Any:
         """What stands for a task whose process was lost."""
@@ -167,7 +167,8 @@ class Guard:
     def _outcome(self, process: Process, task: Any) -> Any:
         kind, content = process.reply(SETUP_SECONDS)
         started, limit = time.perf_counter(), self.job.time_limit
-        if kind == "begun":
+        while kind == "begun":
+            started = time.perf_counter()
             kind, content = process.reply(1.25 * limit + 1)
         if kind == "done":
             return content
