@@ -63,8 +63,7 @@ def _proxqp(form: Form, closest: bool) -> Solution:
     matrices = sp.csr_array(form.objective.hessian(origin)), rows[equal], rows[~equal]
     P, A, C = (matrix.toarray() if dense else sp.csc_matrix(matrix) for matrix in matrices)
     qp = (proxqp.dense if dense else proxqp.sparse).QP(form.size, A.shape[0], C.shape[0])
-    qp.settings.primal_infeasibility_solving, qp.settings.eps_abs = closest, 1e-7
-    qp.settings.max_iter, qp.settings.max_iter_in = 300, 200
+    qp.settings.primal_infeasibility_solving = closest
     # Its preconditioner would change the norm in which the rows are closest.
     data = P, form.objective.gradient(origin), A, high[equal], C, low[~equal], high[~equal]
     qp.init(*data, compute_preconditioner=not closest)

@@ -12,6 +12,7 @@ from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, re
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
+from modeling.core.operators import Matrix
 from modeling.errors import Unsupported
 from modeling.formulas.function import Formula
 from modeling.formulas.tree import ARITHMETIC, evaluate, leaves_and_names
@@ -85,7 +86,8 @@ class Cvxpy:
         import cvxpy as cp
 
         budget.check()
-        x, problem, duals, cones = _model(form, slack)
+        root = _root(form) if slack is not None and not slack.minimized else None
+        x, problem, duals, cones = _model(form, slack, root)
         require(problem.is_dcp(), "a formula is not convex by CVXPY's rules")
         timed = self.solver in TIME_OPTIONS and np.isfinite(budget.remaining)
         options = {TIME_OPTIONS[self.solver]: max(budget.remaining, 1e-3)} if timed else {}
@@ -107,7 +109,7 @@ class Cvxpy:
         if x.value is not None and form.integer is None and all(row.dual_value is not None for _, _, row in duals):
             y = np.zeros(form.row_count)
             for at, sign, row in duals:
-                y[at] += sign * np.ravel(row.dual_value)
+                y[at] += sign * np.ravel(row.dual_value) * (1.0 if root is None else problem.value)
         steps = problem.solver_stats.num_iters
         found = Solution(
             x.value,
@@ -122,7 +124,20 @@ class Cvxpy:
         return on_its_word(form, found, self.solver)
 
 
-def _model(form: Form, slack: Slack | None) -> tuple[Any, Any, list[tuple[Any, float, Any]], list[Any]]:
+def _root(form: Form) -> Matrix | None:
+    """F, where an equation's objective is |Fx|^2 / 2. Under a ball, Clarabel minimizes |Fx| in about half the time."""
+    objective = form.objective
+    if not form.fit or not isinstance(objective, Quadratic) or objective.P is None or objective.c.any():
+        return None
+    if objective.factor is not None:
+        return objective.factor
+    P = sp.csr_array(objective.P)
+    return P.sqrt() if P.count_nonzero() == np.count_nonzero(P.diagonal()) else None
+
+
+def _model(
+    form: Form, slack: Slack | None, root: Matrix | None
+) -> tuple[Any, Any, list[tuple[Any, float, Any]], list[Any]]:
     """The variable, the problem, (rows, sign, constraint) for reading the multipliers, and the cones."""
     import cvxpy as cp
 
@@ -150,7 +165,7 @@ def _model(form: Form, slack: Slack | None) -> tuple[Any, Any, list[tuple[Any, f
     if slack is not None and slack.minimized:
         objective = cp.sum_squares(t)
     else:
-        objective = _expression(form.objective, x, entries) + 0 * x[0]
+        objective = _expression(form.objective, x, entries) + 0 * x[0] if root is None else cp.norm(root @ x)
         constraints += [] if t is None else [cp.norm(t) <= 1]
     cones = [] if form.cones is None else cone_constraints(form.cones, x)
     constraints += [row for _, _, row in duals] + cones
