@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv/oldest
 DATA ?= ../shared/data
 
-.PHONY: demo test test-oldest lint bench clean
+.PHONY: demo test test-oldest lint docs bench clean
 
 demo: .venv/.base
 	$(BIN)/wellposed demo
@@ -25,11 +25,14 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
 bench: .venv/.bench .venv/ortools
-	$(BIN)/python -m benchmarks --data "$(DATA)" $(if $(MODELS),--models "$(MODELS)") $(ONLY)
+	$(BIN)/python -m benchmarks --data "$(DATA)" $(if $(MODELS),--models "$(MODELS)") $(if $(PAGE),--write "$(PAGE)") $(ONLY)
 
 clean:
-	rm -rf .venv build wellposed-demo *.egg-info
+	rm -rf .venv build site wellposed-demo *.egg-info
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("wellposed needs Python 3.11 or later" if sys.version_info < (3, 11) else 0)'

@@ -37,6 +37,8 @@ def compare(problem: Problem | str, solvers: Any = None, time_limit: float | Non
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
+    """What `compare` returns: each solver's result on the same data."""
+
     problem: Problem
     results: dict[str, Result]
     """By the label in the table."""

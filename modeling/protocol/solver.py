@@ -17,6 +17,8 @@ from modeling.protocol.evidence import LOOSEST, NO_EVIDENCE, Evidence
 
 
 class Status(StrEnum):
+    """How a solve ended. Each equals its name in lower case, and only "solved" and "corrected" are answers."""
+
     SOLVED = "solved"
     CORRECTED = "corrected"
     INFEASIBLE = "infeasible"

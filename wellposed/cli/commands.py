@@ -12,8 +12,10 @@ from modeling.problems.base import Problem
 from wellposed.cli.advice import advice, in_brief
 from wellposed.cli.measurements import every_series
 from wellposed.cli.points import read_point
+from wellposed.cli.samples import copy_samples
 from wellposed.cli.sources import files_read, noise_file, problem_of, solver_of, sources_of
 from wellposed.files.notation import settings_of, value_of
+from wellposed.files.problem_file import problem_files
 from wellposed.files.records import to_json
 from wellposed.files.text import as_path, suffix, write_text
 from wellposed.results.saving import result_record, save_columns
@@ -171,7 +173,11 @@ def study(
 ) -> int:
     passed = {name: options.pop(name) for name in ("draws", "seed", "jobs", "time_limit")}
     files = [] if out is None else [as_path(out) / name for name in STUDY_FILES]
-    _apart_from_inputs(files, options | {"noise": noise})
+    given = options.pop("source") or [None]
+    folders = [one for one in given if one and one not in problems.names() and Path(one).is_dir()]
+    sources = [name for one in given for name in (map(str, problem_files(one)) if one in folders else [one])]
+    for source in sources:
+        _apart_from_inputs(files, options | {"noise": noise, "source": source})
     swept = [text.partition("=") for text in sweep or ()]
     if not all(values for _, _, values in swept):
         raise InputError("--sweep must be NAME=VALUE,VALUE,..., as in n=50,100.")
@@ -182,8 +188,9 @@ def study(
     sized |= kind.lower() == "poisson" or noise_file(noise) is not None
     if sized and levels:
         raise InputError(f"--noise {noise} has its own size. Beside --levels give the kind alone, as in entrywise.")
-    problem, stated = problem_of(options, noise if sized else None, declares=False)
-    passed["noise"] = stated if sized else noise
+    read = [problem_of(options | {"source": one}, noise if sized else None, declares=False) for one in sources]
+    problem = [one for one, _ in read] if folders or len(read) > 1 else read[0][0]
+    passed["noise"] = read[0][1] if sized else noise
     with ExitStack() as stack:
         executor = None if scheduler is None else stack.enter_context(_client(scheduler))
         found = wp.study(
@@ -213,6 +220,11 @@ def _client(address: str) -> Any:
 def gallery(json: bool) -> int:
     entries = {name: problems.describe(name) for name in problems.names()}
     print(to_json(entries) if json else "\n".join(f"{name:<17}{text}" for name, text in entries.items()))
+    return 0
+
+
+def examples(out: str) -> int:
+    copy_samples(out)
     return 0
 
 

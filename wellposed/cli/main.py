@@ -207,7 +207,9 @@ def compare(
 
 @app.command()
 def study(
-    source: Source = None,
+    source: Has[
+        list[str] | None, Argument(help="A source as for solve. Several, or a folder, give one page across them.")
+    ] = None,
     noise: Has[
         str | None, Option(help="The kind: entrywise, relative, relative:rhs,operator, gaussian, rounded.")
     ] = None,
@@ -245,6 +247,12 @@ def study(
 def gallery(json: Json = False) -> None:
     """List the built-in problems."""
     _run("gallery", locals())
+
+
+@app.command()
+def examples(out: Has[str, Option(help="The folder to write them to.")] = "examples") -> None:
+    """Write the manual's sample files and scripts. Files that exist are kept."""
+    _run("examples", locals())
 
 
 @app.command()

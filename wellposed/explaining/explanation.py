@@ -39,6 +39,8 @@ VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
+    """What `explain` returns: why a model has no optimum, and which numbers would mend it."""
+
     problem: Program
     status: str
     """ "feasible", "infeasible" or "unbounded"; "unknown" if the time was up before that was settled."""
