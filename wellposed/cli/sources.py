@@ -18,7 +18,7 @@ from wellposed.files.references import Sources, is_file, names_a_file, split_ref
 
 ALIASES = {"dual": "DualRegularization", "skt": "SequentialKuhnTucker", "l1": "L1Relaxation"}
 OF_PROGRAMS = ("hard", "weights")
-BACKENDS = {"clarabel": "cvxpy:CLARABEL", "osqp": "cvxpy:OSQP", "scs": "cvxpy:SCS", "highs": "pyomo:highs"}
+BACKENDS = {name.lower(): ("cvxpy", name) for name in ("CLARABEL", "OSQP", "SCS")} | {"highs": ("pyomo", "highs")}
 
 
 def sources_of(options: dict[str, Any]) -> Sources:
@@ -103,7 +103,10 @@ def _noise(text: str, options: dict[str, Any]) -> Noise:
 
 def solver_of(text: str) -> Solver:
     """From a class's name in any spelling, with its settings: "tikhonov:rule=gcv", "cvxpy:OSQP,residual"."""
-    name, values, keywords = settings_of(BACKENDS.get(text.lower(), text).replace("(", ":").rstrip(")"))
+    name, values, keywords = settings_of(text.replace("(", ":").rstrip(")"))
+    if name.lower() in BACKENDS:
+        name, backend = BACKENDS[name.lower()]
+        values = [backend, *values]
     solvers = homes("baselines") | homes("regularized")
     spelt = {re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): name for name in solvers}
     known = {key.replace("-", ""): name for key, name in (spelt | ALIASES).items()}
