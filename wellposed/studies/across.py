@@ -8,7 +8,7 @@ import pandas as pd
 
 from wellposed.studies.cases import SOURCE
 from wellposed.studies.record import StudyRecord
-from wellposed.studies.views import failure_grid, series_name
+from wellposed.studies.views import failure_grid, levels_by_size, series_name
 from wellposed.views.page import Page
 from wellposed.views.style import Panel, legend, literal, look
 
@@ -57,18 +57,16 @@ def panels(study: StudyRecord) -> dict[str, Panel]:
     summary = by_source(study)
     if summary.empty:
         return {"No solver takes these sources": lambda axes: axes.set_axis_off()}
-    levels = {f"{size:.2g}": level for size, level in zip(study._about["sizes"], study._about["levels"])}
     unsolved = summary.assign(runs=1, missed=1.0 * (summary["missed"] > 0))
-    found: dict[str, Panel] = {"Sources not solved": partial(failure_grid, unsolved, levels)}
+    found: dict[str, Panel] = {"Sources not solved": partial(failure_grid, study, unsolved)}
     return found | {
         f"Performance profile at noise {size}": partial(_profile, summary[summary["level"] == level])
-        for size, level in levels.items()
+        for size, level in levels_by_size(study).items()
     }
 
 
 def fill(page: Page, study: StudyRecord) -> None:
     summary = by_source(study)
-    page.table("Summary", tally(study), MEANING)
     page.pictures(panels(study))
     for level, part in summary.groupby("level", sort=False):
         cells = part.assign(cell=[_cell(row) for row in part.itertuples()]).pivot(

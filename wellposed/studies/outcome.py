@@ -12,7 +12,7 @@ from wellposed.results.tables import ANSWERED, as_text
 from wellposed.studies import across, views
 from wellposed.studies.folder import read_folder
 from wellposed.studies.record import StudyRecord
-from wellposed.studies.summary import RULE
+from wellposed.studies.summary import KEY, RULE
 from wellposed.views.page import Page
 from wellposed.views.style import draw
 
@@ -28,10 +28,11 @@ class Study(StudyRecord):
         """Write one HTML page that needs no network."""
         page = Page(self._about["title"], self._verdict())
         if self._several:
+            page.table("Summary", self._brief(), f"{across.MEANING} {' '.join(self._key())}")
             across.fill(page, self)
         else:
             page.pictures(views.main_panels(self) | views.further_panels(self))
-            page.table("Summary", self._brief(), RULE)
+            page.table("Summary", self._brief(), f"{' '.join(self._key())} {RULE}")
         failed = self.table[~self.table["status"].isin(ANSWERED)]
         if len(failed):
             counts = failed.groupby(["solver", "status"], sort=False)["message"].agg(runs="size", example="first")
@@ -64,6 +65,8 @@ class Study(StudyRecord):
             lowest = int(np.argmin(np.where(sizes > 0, sizes, np.inf)))
             name, row = views.series_name(keys, key), rows.iloc[lowest]
             said = f"{name} {views.PHRASES[row['verdict']]}"
+            if row["verdict"] in ("fails", "unreliable") and (lost := round(rows["no_answer"] @ rows["runs"])):
+                said += f" ({lost} of {rows['runs'].sum()} runs have no answer)"
             if np.isfinite(row["median"]):
                 said += f": median error {row['median']:.2g} at noise {sizes[lowest]:.2g}"
             lines.append(said + (f", order {row['order']:.2f}." if row["verdict"] == "converges" else "."))
@@ -81,12 +84,15 @@ class Study(StudyRecord):
     def _brief(self) -> pd.DataFrame:
         if self._several:
             return across.tally(self)
-        brief = self.summary().drop(columns="runs")
+        brief = self.summary().drop(columns=["runs", "p10", "p90"])
         brief = brief.drop(columns=[name for name in ("certified", "worst_row") if brief[name].isna().all()])
         spans = zip(*(brief.pop(name) for name in ("order", "order_low", "order_high")))
         orders = ["–" if np.isnan(order) else f"{order:.2f} ({low:.2f} to {high:.2f})" for order, low, high in spans]
-        brief.insert(len(brief.columns) - 1, "order", orders)
-        return brief
+        return brief.assign(order=orders)
+
+    def _key(self) -> list[str]:
+        columns = [name.replace("_", " ") for name in self._brief()]
+        return [f"{name.capitalize()}: {meaning}." for name, meaning in KEY.items() if name in columns]
 
     def _repr_html_(self) -> str:
         page = Page(self._about["title"], self._verdict())
@@ -96,9 +102,8 @@ class Study(StudyRecord):
     def __repr__(self) -> str:
         if not self._records:
             return "A study with no finished run."
-        return "\n".join(
-            [as_text(self._brief().drop(columns=["p10", "p90", "order"], errors="ignore")), "", *self._verdict()]
-        )
+        table = as_text(self._brief().drop(columns="order", errors="ignore"))
+        return "\n".join([table, "", *self._key(), "", *self._verdict()])
 
 
 def load_study(folder: Location) -> Study:

@@ -20,9 +20,15 @@ RULE = (
     "A run without an answer counts as an infinite error. At the lowest noise, a solver fails if half its runs have "
     "no answer, and is unstable if its median error is far off. It is unreliable if over a tenth of all its runs have "
     "no answer, or over a tenth of those at the lowest noise are far off. Otherwise it converges if the 90% bootstrap "
-    "interval of its order lies above 0.02 or its error is below 1e-6, and stalls if not. With one level it is stable. "
-    "Certified is the share of claimed answers whose certificate holds, and the worst row is over its own noise."
+    "interval of its order lies above 0.02 or its error is below 1e-6, and stalls if not. With one level it is stable."
 )
+KEY = {
+    "median": "the error, over the draws",
+    "no answer": "the solver gave up, or its point failed the certificate",
+    "far off": "answered, but with an error far beyond the noise",
+    "certified": "of the answers that the solver claimed, those whose certificate holds",
+    "worst row": "the largest violation of a row, in units of that row's noise",
+}
 
 
 def quantiles(errors: Array, shares: Any) -> Array:

@@ -22,7 +22,7 @@ PHRASES = {
     "stalls": "stalls",
     "unreliable": "is unreliable",
     "unstable": "is unstable",
-    "fails": "fails to answer",
+    "fails": "fails",
     "unsupported": "cannot take this problem",
 }
 
@@ -40,6 +40,10 @@ def sizes(study: StudyRecord, rows: pd.DataFrame) -> Any:
     return rows["level"].map(dict(zip(study._about["levels"], study._about["sizes"]))).to_numpy()
 
 
+def levels_by_size(study: StudyRecord) -> dict[str, float]:
+    return {f"{size:.2g}": level for size, level in sorted(zip(study._about["sizes"], study._about["levels"]))}
+
+
 def main_panels(study: StudyRecord) -> dict[str, Panel]:
     about, summary = study._about, study._summary
     found: dict[str, Panel] = {}
@@ -49,8 +53,9 @@ def main_panels(study: StudyRecord) -> dict[str, Panel]:
     if swept and pd.api.types.is_numeric_dtype(summary[swept[0]]):
         found[f"Error against {swept[0]}"] = partial(_errors, study, swept[0], ["solver", "level", *swept[1:]])
     if taken["no_answer"].any():
-        levels = {f"{size:.2g}": level for size, level in zip(about["sizes"], about["levels"])}
-        found["Runs with no answer"] = partial(failure_grid, taken.assign(missed=taken["no_answer"]), levels)
+        found["Runs with no answer"] = partial(failure_grid, study, taken.assign(missed=taken["no_answer"]))
+    if taken["far_off"].any():
+        found["Answers that are far off"] = partial(failure_grid, study, taken.assign(missed=taken["far_off"]))
     layout, level = layout_from(about["cases"][-1]["layout"]), len(about["levels"]) // 2
     kept = {name: study._kept(-1, level, name) for name in summary["solver"].unique()}
     answered = [name for name, runs in kept.items() if any(run["status"] in ANSWERED for run in runs)]
@@ -112,14 +117,15 @@ def _errors(study: StudyRecord, across: str, keys: list[str], axes: Any) -> None
     legend(axes)
 
 
-def failure_grid(summary: pd.DataFrame, levels: dict[str, float], axes: Any) -> None:
+def failure_grid(study: StudyRecord, summary: pd.DataFrame, axes: Any) -> None:
     """A cell for each solver and level, with how many of its `runs` were `missed`, which is a share."""
     counted = summary.assign(missed=summary["missed"] * summary["runs"]).groupby(["solver", "level"], sort=False)
+    levels = levels_by_size(study)
     names, shown = list(summary["solver"].unique()), list(levels.values())
     missed, runs = (
         counted[name].sum().unstack().reindex(index=names, columns=shown).to_numpy() for name in ("missed", "runs")
     )
-    axes.imshow(missed / runs, cmap="Oranges", vmin=0, vmax=1.5, aspect="auto")
+    axes.imshow(np.where(missed > 0, missed / runs, np.nan), cmap="Oranges", vmin=-0.3, vmax=1.5, aspect="auto")
     for (i, j), count in np.ndenumerate(missed):
         text = "" if np.isnan(count) else f"{count:.0f} of {runs[i, j]:.0f}" if count else "none"
         axes.text(j, i, text, ha="center", va="center", size=9, weight="bold" if count else "normal")

@@ -12,7 +12,7 @@ from matplotlib.transforms import ScaledTranslation
 from modeling.errors import InputError
 from wellposed.files.text import Location, replacing, suffix
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#000000")
 """Okabe and Ito's palette. Markers and dashes differ too, so colour is never the only sign."""
 MARKERS = "os^Dv<>Ph"
 DASHES = ("-", "--", "-.", ":")
