@@ -1,5 +1,6 @@
 """For MkDocs: the README is the site's first page, and the reference lists every public name."""
 
+from dataclasses import fields, is_dataclass
 from inspect import isclass
 from pathlib import Path
 from typing import Any
@@ -38,4 +39,5 @@ def _entry(name: str, home: str) -> str:
     generated = isclass(named) and (named.__doc__ or "").startswith(f"{name}(")  # A dataclass makes one up.
     if not named.__doc__ or generated:
         raise PluginError(f"wp.{name} has no docstring.")
-    return f"\n::: {home}.{name}\n"
+    returned = is_dataclass(named) and any(field.init and field.name.startswith("_") for field in fields(named))
+    return f"\n::: {home}.{name}\n" + "    options: {merge_init_into_class: false}\n" * returned

@@ -25,6 +25,8 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_page_s_code_runs_and_its_links_lead_somewhere(page):
+    if page.name == "README.md":
+        shutil.rmtree("examples")  # It must run in an empty folder.
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         assert language in ("python", "sh", "toml", "text")
