@@ -96,11 +96,11 @@ def test_conflicting_equations_approach_least_squares(solver):
     assert max(wp.solve(exact.perturbed(wp.Noise.absolute(1e-6, 1e-6), seed), solver).error for seed in range(4)) < 5e-3
 
 
-def test_draws_that_leave_the_operator_alone_share_its_factors(monkeypatch):
+def test_each_solver_factors_once_for_all_draws_that_leave_the_operator_alone(monkeypatch):
     sizes, factor = [], factors._factor
     monkeypatch.setattr(factors, "_factor", lambda matrix, size: sizes.append(size) or factor(matrix, size))
     wp.study(wp.gallery.load("shaw", n=400), [wp.DualRegularization(), wp.Tikhonov(rule="gcv")], draws=3)
-    assert sizes == [32]
+    assert sizes == [32, 32]
 
 
 @pytest.mark.parametrize("lower", [None, 0])

@@ -142,3 +142,10 @@ def test_the_last_kernel_and_grid_hold_for_one_series(run, sweeps, first):
     last = "--kernel exp(-x/s) --grid 0.1:1:5 --json"
     repeated, once = (json.loads(run(f"solve {start} {last}")[1]) for start in (first, "plain.csv"))
     assert repeated["x"] == pytest.approx(once["x"])
+
+
+def test_the_samples_are_written_and_a_users_changes_to_them_are_kept(run, tmp_path):
+    assert run("examples")[0] == 0 and wp.read("examples/blend.mps").form.size == 5
+    (tmp_path / "examples" / "bakery.lp").write_text("mine")
+    status, _, said = run("examples")
+    assert status == 0 and "Kept" in said and (tmp_path / "examples" / "bakery.lp").read_text() == "mine"

@@ -1,11 +1,14 @@
 import os
 import time
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import wellposed as wp
+from modeling.core.form import OperatorWork
+from wellposed.running.guard import Guard
 
 
 @dataclass(frozen=True)
@@ -50,3 +53,40 @@ def test_histories_become_convergence_curves():
     figure = wp.compare(wp.QuadraticProgram(np.diag([1, 9]), [1, 1]), solvers).plot()
     curves = next(axes for axes in figure.axes if axes.get_title() == "Convergence").lines
     assert [len(curve.get_xdata()) > 10 for curve in curves] == [False, True]
+
+
+def test_no_solver_uses_the_work_of_another(monkeypatch):
+    done, once = [], OperatorWork.once
+
+    def counted(self, key, compute):
+        return once(self, key, lambda: done.append(key) or compute())
+
+    def work(solvers):
+        done.clear()
+        wp.compare(problem, solvers)
+        return len(done)
+
+    problem = wp.gallery.load("shaw", n=30).perturbed(wp.Noise.relative(1e-3), 0)
+    monkeypatch.setattr(OperatorWork, "once", counted)
+    work([wp.Tikhonov()])
+    assert work([wp.Tikhonov(), wp.Tikhonov()]) == 2 * work([wp.Tikhonov()]) > 0
+
+
+def test_a_run_that_is_made_again_to_be_timed_has_the_limit_anew():
+    class Repeats:
+        time_limit = 0.0
+
+        def prepare(self):
+            pass
+
+        def run(self, task, begin):
+            for _ in range(3):
+                begin()
+                time.sleep(0.4)
+            return "done"
+
+        def failure(self, task, solution, seconds):
+            return solution.status
+
+    with closing(Guard(Repeats())) as guard:
+        assert list(guard.run([0])) == ["done"]
