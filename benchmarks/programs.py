@@ -227,7 +227,7 @@ def growth() -> Iterator[Figure]:
 
 def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
     solvers = {
-        "wp.solve": None,
+        "wp.solve": wp.DualRegularization(),
         "Feedback": wp.Feedback(),
         "ProxQP": wp.ClosestFeasible(),
         "HiGHS, L1": wp.L1Relaxation(),
