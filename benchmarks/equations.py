@@ -1,5 +1,6 @@
 """Ill-posed equations: the choice of the parameter, speed with that choice included, and exact least squares."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pylops
 
 import wellposed as wp
+from baselines.backends.cvxpy_solver import TIME_OPTIONS
 from benchmarks import rules
 from benchmarks.fitting import STATEMENTS, Svd, by_pytikhonov, error, factored, in_a_ball, plain
 from benchmarks.measure import Figure, alone, in_turns, race, seconds, timed
@@ -42,10 +44,12 @@ def _speed(name: str) -> Iterator[Figure]:
     for peer in list(works)[1:]:
         yield race(f"{name}, n = 1000, noise unknown", times[""], peer, times[peer], notes[""], notes[peer])
     spent, x = timed(lambda: ours(wp.Noise.absolute(radius)), 7)
-    runs = []
+    runs: list[tuple[float, str, float]] = []
     for solver, objective in STATEMENTS:
         model, z = in_a_ball(A, b, radius, objective)
-        taken = timed(partial(model.solve, solver), 1)[0]
+        limit = {TIME_OPTIONS[solver]: min(runs)[0]} if runs else {}  # A slower statement need not finish.
+        with warnings.catch_warnings(action="ignore"):
+            taken = timed(partial(model.solve, solver, **limit), 1)[0]
         runs += [(taken, f"CVXPY, {solver}, `{objective}`", error(z.value, truth))] if model.status == "optimal" else []
     taken, peer, missed = min(runs)
     yield race("the same, noise known", spent, peer, taken, f"error {error(x, truth):.3f}", f"error {missed:.3f}")
