@@ -135,6 +135,8 @@ def _row_by_row(point: Point, change: Array, share: float) -> list[Check]:
         vanishing = (point.magnitudes @ ~point.negligible(share) == 0) & (form.rhs == 0)
         return worst("a better fit of a row", "row", np.abs(change) * ~vanishing, share * point.terms, point.terms)
 
+    if (np.abs(point.excess) <= ROUNDING * point.terms).all():  # Each row holds, so the step is its own rounding.
+        change = 0 * change
     sizes = block_norms(form.rhs) + block_norms(point.values)
     allowed = share * np.where(block_norms(form.rhs) > 0, sizes, sizes + 1) + 16 * EPS * block_norms(point.terms)
     checks = [worst("a better fit", "row", block_norms(change), allowed, sizes), by_row(change)]

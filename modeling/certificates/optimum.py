@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dgesv
 from scipy.sparse.linalg import minres, splu
 
 from modeling.certificates.certificate import Check, Place, worst
@@ -17,6 +18,8 @@ from modeling.core.operators import EPS, Array, Matrix, diagonal, matrix_free, n
 
 DEAR_FACTORS, KRYLOV_STEPS = 1e10, 500
 """Past so many multiplications, the Newton step comes from so many steps of MINRES."""
+DENSE_SIZES, FILLED = range(500, 5000), 0.05
+"""At these sizes, where a triangular factor holds that share of a full matrix, LAPACK outruns SuperLU."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +198,11 @@ def _newton_step(hessian: Matrix, rows: Matrix, slope: Array) -> Array:
     (m, n), right = rows.shape, np.pad(-slope, (0, rows.shape[0]))
     if not matrix_free(rows) and fill_of(rows, hessian, DEAR_FACTORS).within(DEAR_FACTORS):
         shift = diagonal(np.repeat([16 * EPS, -16 * EPS], [n, m]))
-        return splu(sp.csc_array(sp.block_array([[hessian, rows.T], [rows, None]]) + shift)).solve(right)[:n]
+        system = sp.csc_array(sp.block_array([[hessian, rows.T], [rows, None]]) + shift)
+        if n + m not in DENSE_SIZES or fill_of(rows, hessian).entries < FILLED * (n + m) ** 2:
+            return splu(system).solve(right)[:n]
+        *_, step, singular = dgesv(system.toarray(), right, overwrite_a=True)
+        return np.zeros(n) if singular else step[:n]
 
     def product(v: Array) -> Array:
         return np.append(hessian @ v[:n] + rows.T @ v[n:], rows @ v[:n])

@@ -149,3 +149,14 @@ def test_highs_s_netlib_optima_pass_from_x_alone_and_merely_feasible_points_do_n
             assert wp.check(problem, feasible).status == "inaccurate", problem.name
             rejected += 1
     assert rejected >= 35
+
+
+def test_a_flat_valley_is_seen_in_a_large_dense_program():
+    """The slope along the flattest direction passes each column's test, but a step along it gains much."""
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((520, 520)))[0]
+    P, best = basis * np.append(1e-6, np.ones(519)) @ basis.T, 1e4 * basis[:, 0]
+    problem = wp.QuadraticProgram(P, -P @ best)
+    assert wp.check(problem, best).status == "solved"
+    table = wp.check(problem, 0.5 * best).certificate.table.set_index("check")
+    assert (table["measured"] > table["allowed"]).to_dict()["gap"]

@@ -170,3 +170,26 @@ def test_a_small_error_in_a_well_posed_operator_costs_no_more_than_it_must():
     A = np.linalg.qr(rng.standard_normal((20, 20)))[0] * np.geomspace(1, 0.01, 20)
     problem = wp.LinearSystem(A, A @ np.ones(20), truth=np.ones(20)).perturbed(wp.Noise.entrywise(1e-4))
     assert wp.solve(problem).error < 1.5 * wp.solve(problem, wp.LeastSquares()).error
+
+
+@pytest.mark.parametrize("stored", [sp.csr_array, aslinearoperator])
+def test_a_large_wide_system_in_a_box_gets_its_least_norm(stored):
+    """Any point clip(A'y) is the shortest of those that fit as it does."""
+    rng = np.random.default_rng(0)
+    A = sp.csr_array((rng.standard_normal(2500), (np.arange(2500) % 500, rng.integers(1200, size=2500))), (500, 1200))
+    shortest = np.clip(A.T @ rng.standard_normal(500), 0, 2)
+    result = wp.solve(wp.LinearSystem(stored(A), A @ shortest, lower=0, upper=2, noise=wp.Noise.exact()))
+    assert result.status == "solved" and result.x == pytest.approx(shortest, abs=1e-5)
+
+
+@pytest.mark.parametrize("bounds", [{}, {"lower": 0}])
+def test_an_exact_row_with_tiny_terms_holds_as_well_as_the_others(bounds):
+    A, x = np.tri(100) / 100, np.exp(-(np.linspace(-6, 14, 100) ** 2))
+    result = wp.solve(wp.LinearSystem(A, A @ x, noise=wp.Noise.exact(), **bounds))
+    assert result.status == "solved" and result.x[:30] == pytest.approx(x[:30], rel=1e-9, abs=0)
+
+
+def test_an_exact_system_in_a_box_has_a_last_point_when_the_time_is_up():
+    A = np.random.default_rng(0).standard_normal((30, 40))
+    result = wp.solve(wp.LinearSystem(A, A @ np.eye(40)[0], lower=0, noise=wp.Noise.exact()), time_limit=1e-9)
+    assert result.status == "limit" and result.x.min() >= 0

@@ -152,3 +152,10 @@ def test_rows_that_meet_only_at_zero_do_not_conflict():
     parts = {"lower": [0, -np.inf], "upper": [619, 4034], "noise": wp.Noise.entrywise(1e-6)}
     result = wp.solve(wp.LinearProgram([-1e-3, 0], A_ub, [0.02, 0], A_eq, [0], **parts))
     assert result.status == "solved" and result.objective == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("angle", "warned"), [(2e-6, True), (1e-3, False)])
+def test_an_optimum_that_the_noise_could_take_away_brings_a_warning(angle, warned):
+    rows = [[1, -1], [-1 + angle, 1]]
+    result = wp.solve(wp.LinearProgram([-1, 0], rows, [1, 1], lower=0, noise=wp.Noise.entrywise(1e-6)))
+    assert result.status == "solved" and any("or none" in one for one in result.warnings) == warned

@@ -8,13 +8,14 @@ import numpy as np
 from modeling.core.form import Form
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, norm
+from modeling.errors import OutOfTime
 from modeling.protocol.evidence import Evidence, Regularization
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.equations import absolute, residuals
-from regularized.engines.equations.bounded import BoundedPath, bounded
+from regularized.engines.equations.bounded import BoundedPath, GradientPath, bounded
 from regularized.engines.equations.choice import choose, nothing_to_fit, path_for
 from regularized.engines.equations.evidence import LEAST_SAMPLES, posterior, tests_correlation
-from regularized.engines.equations.exact import normal_solution
+from regularized.engines.equations.exact import clipped, normal_solution, shortest_in_the_box
 from regularized.engines.equations.factors import complete_factors
 from regularized.engines.equations.paths import PRECISION, Path, paths
 from regularized.engines.equations.rules import RULES, Choice, evidence, generalized_discrepancy
@@ -29,6 +30,8 @@ MAY_BE_EXACT = (
     "These rows can all be met exactly, and the noise was only inferred from how the data fade. "
     "If they are exact, declare noise=Noise.exact()."
 )
+LEAST_NORM = "The least-squares solution of least norm."
+ANY_NORM = "A least-squares solution. If others fit as well, this need not be the least; declare the noise to get that."
 TIME_UP = "The time was up, and this is the last point. Raise `time_limit`."
 VANISHING = 1e-20
 """Times |A|^2, the alpha that stands for zero inside bounds."""
@@ -214,18 +217,36 @@ def _against_noise(form: Form, x: Array, misfit: float) -> str:
 
 def _unregularized(form: Form, rhs: Array, budget: Budget) -> Solution:
     x, multipliers, converged = normal_solution(form, rhs, budget)
-    if (x != form.clip(x)).any() and form.penalty is None and (unique := within_bounds(form, rhs)) is not None:
-        x, multipliers = unique, None
-    elif not (converged or budget.remaining):
-        x = form.clip(x)
-    elif (x != form.clip(x)).any():
-        path = bounded(next(path for path in paths(form, rhs, budget, partial=False)))
-        x, multipliers, converged = path.point(VANISHING * path.spectrum.top**2), None, path.converged
+    message = LEAST_NORM
+    if (x != form.clip(x)).any():
+        multipliers = None
+        try:
+            x, converged, message = _unregularized_in_the_box(form, rhs, x, converged, budget)
+        except OutOfTime:
+            x, converged = form.clip(x), False
     if not converged:
         message = "The least-squares iteration did not converge. Declare the noise, so that it can be regularized."
         message = message if budget.remaining else TIME_UP
         return Solution(x, Status.LIMIT, message=message, parameter=0.0)
-    return Solution(x, multipliers=multipliers, message="The least-squares solution of least norm.", parameter=0.0)
+    return Solution(x, multipliers=multipliers, message=message, parameter=0.0)
+
+
+def _unregularized_in_the_box(
+    form: Form, rhs: Array, free: Array, converged: bool, budget: Budget
+) -> tuple[Array, bool, str]:
+    """From the solution without bounds: the point, whether it converged, and what it is."""
+    if converged and (near := clipped(form, free)) is not None:
+        return near, True, LEAST_NORM
+    if form.penalty is None and (unique := within_bounds(form, rhs)) is not None:
+        return unique, converged, LEAST_NORM
+    budget.check()
+    path = bounded(next(path for path in paths(form, rhs, budget, partial=False)))
+    x = path.point(VANISHING * path.spectrum.top**2)
+    if not (path.converged and isinstance(path, GradientPath)):
+        return x, path.converged, LEAST_NORM
+    # So faint a penalty does not move gradient steps, which stop at any point that fits best.
+    shortest = shortest_in_the_box(form, x, budget) if form.penalty is None else None
+    return (x, True, ANY_NORM) if shortest is None else (shortest, True, LEAST_NORM)
 
 
 def with_estimated_noise(form: Form, budget: Budget) -> Form:

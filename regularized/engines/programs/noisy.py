@@ -35,6 +35,10 @@ UNDETERMINED, UNDETERMINED_TERMS = 3.0, 0.1
 MOST_REPAIRS = 1000
 """With more rows far off, moving the point costs more than the other route, and its multipliers seldom follow."""
 TIME_UP = "The time was up before the regularization was chosen. Raise `time_limit`."
+BARELY_DETERMINED = (
+    "`uncertainty` exceeds the objective itself, so the true program may have a very different optimum, or none. "
+    "Bound the variables that can grow large, or run a study."
+)
 AFTER_CORRECTION = 3.0
 """The noise moves the correction too, so its effect counts this many times."""
 
@@ -170,10 +174,12 @@ def qualified(form: Form, unit: float, found: Solution) -> Solution:
         return found
     # An objective near zero by the cancellation of ordinary terms is known as well as any other.
     terms = 0.0 if swollen(form, x).any() else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
-    largest = max(UNDETERMINED * abs(form.objective.value(x)), UNDETERMINED_TERMS * terms, unit)
-    if found.uncertainty > largest:
+    size, least = abs(form.objective.value(x)), max(UNDETERMINED_TERMS * terms, unit)
+    if found.uncertainty > max(UNDETERMINED * size, least):
         message = "The noise could move the optimum by more than its size, so these data do not determine it."
         return found.replace(status=Status.INACCURATE, message=message)
+    if found.uncertainty > max(size, least):
+        found = found.replace(warnings=(*found.warnings, BARELY_DETERMINED))
     if found.status is not Status.SOLVED:
         return found
     return found.replace(message=f"The rows hold within the noise; the objective is good to {found.uncertainty:.2g}.")
