@@ -42,7 +42,7 @@ def jet(tree: Tree, x: Any, second: bool = False) -> Jet:
     if isinstance(tree, Variable):
         return Jet(x[tree.position], {tree.position: 1.0}, {})
     if not isinstance(tree, Call):
-        return Jet(np.float64(tree), {}, {})
+        return Jet(np.asarray(tree, float)[()], {}, {})
     parts = [jet(argument, x, second) for argument in tree.arguments]
     head = parts[0]
     if tree.name == "+":

@@ -13,6 +13,7 @@ from pytest import approx
 
 import wellposed as wp
 from benchmarks import everyday
+from modeling.certificates import conic
 
 ARGUMENTS = {"socp_3": [(0,), (1,)], "sdp_1": [("min",), ("max",)]}
 BANK = [
@@ -46,6 +47,18 @@ def test_cvxpy_s_own_bank(name, arguments):
         case.check_stationary_lagrangian(places)
     else:
         case.verify_dual_values(places)
+
+
+def test_a_point_found_in_other_units_keeps_the_multipliers_of_its_vanishing_variables(monkeypatch):
+    attempts = conic.attempts
+
+    def first_point_spoilt(form, deadline):
+        return (one if k else one._replace(x=1.001 * one.x) for k, one in enumerate(attempts(form, deadline)))
+
+    monkeypatch.setattr(conic, "attempts", first_point_spoilt)
+    case = bank.sdp_2()
+    wp.solve(wp.from_cvxpy(case.prob, hard=case.constraints)).write_back(case.prob)
+    case.check_stationary_lagrangian(4)
 
 
 @pytest.mark.parametrize("make", everyday.MODELS, ids=lambda make: make.__name__)

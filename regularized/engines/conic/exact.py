@@ -10,6 +10,7 @@ from modeling.certificates.tolerances import COSTS, PROOF, Tolerances
 from modeling.core.conic import Conic
 from modeling.core.form import Form
 from modeling.core.functions import with_ridge
+from modeling.core.operators import peak
 from modeling.protocol.evidence import Evidence
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.certified import certified
@@ -59,9 +60,23 @@ def consistent(form: Form, budget: Budget) -> Solution:
         if found.has_a_point:
             points.append(claimed(found).replace(iterations=steps))
             if (close := certified(form, points[-1], budget, CLOSE)) is not None:
-                return close
+                return close if len(points) == 1 else _with_better_multipliers(form, close, points[0], budget)
     passing = (certified(form, one, budget, tolerance) for tolerance in (10 * CLOSE, None) for one in points)
     return next(filter(None, passing), Solution(points[0].x if points else None, Status.INACCURATE, message=UNSOLVED))
+
+
+def _with_better_multipliers(form: Form, found: Solution, first: Solution, budget: Budget) -> Solution:
+    """Rescaling hides the reduced cost of a variable that vanishes, and so loses the multipliers that balance it."""
+    assert found.x is not None
+    point = conic.at(form, found.x)
+
+    def unbalanced(one: Solution) -> float:
+        assert one.multipliers is not None and one.evidence.cone_multipliers is not None
+        reduced = point.gradient + one.multipliers @ point.jacobian + one.evidence.cone_multipliers @ point.cones.matrix
+        return peak(reduced * (np.where(reduced > 0, point.x - form.lower, form.upper - point.x) > point.spans))
+
+    other = found.replace(multipliers=first.multipliers, evidence=first.evidence)
+    return (certified(form, other, budget, CLOSE) if unbalanced(other) < unbalanced(found) else None) or found
 
 
 def least_correction(form: Form, budget: Budget) -> Solution:
