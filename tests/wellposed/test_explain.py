@@ -207,3 +207,8 @@ def test_the_command_writes_its_files_and_names_stay_text(tmp_path):
 def test_conflicts_of_the_infeasible_lps(name):
     problem = wp.read(DATA / "netlib-infeasible" / f"{name}.mps")
     assert is_irreducible(problem, wp.explain(problem).conflict)
+
+
+def test_the_objective_is_said_with_the_value_that_it_belongs_to():
+    problem = wp.LinearProgram([3], A_ub=[[-1]], b_ub=[-4000], upper=612, row_names=["demand"])
+    assert "At -612 the objective is 1,836." in " ".join(str(wp.explain(problem)).split())

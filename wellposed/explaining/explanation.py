@@ -199,8 +199,10 @@ class Explanation:
         lines = [wrapped(line) for line in self._verdict]
         for heading, (changes, table) in self._change_tables().items():
             lines += ["", f"{heading}:"]
-            for k, (change, value) in enumerate(zip(changes[:PRINTED], table["objective"]), 1):
-                then = f" The objective is then {_objective(value)}." * (table is self.repairs or k == len(changes))
+            for k, (change, row) in enumerate(zip(changes[:PRINTED], table.itertuples()), 1):
+                at = f"At {sentences.figure(row.needed, row.stated)}" if table is self.repairs else "At these limits"
+                then = f" {at} the objective is {_objective(row.objective)}."
+                then *= table is self.repairs or k == len(changes)
                 lines.append(wrapped(sentences.of_a_change(self._ranking, change) + then, f"{k:>3}. "))
             lines += [f"     and {len(changes) - PRINTED:,} more"] * (len(changes) > PRINTED)
         for heading, table in self._conflict_tables().items():
