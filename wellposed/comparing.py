@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from modeling import gallery
 from modeling.problems.base import Problem, require_problem
@@ -32,7 +33,8 @@ def compare(problem: Problem | str, solvers: Any = None, time_limit: float | Non
     noises = [form.noise] if form.noise and not form.exact else []
     chosen = named(default_rivals(problem, noises, all_methods=True) if solvers is None else solvers)
     limit = limit_per_run(time_limit)
-    return Comparison(problem, Runs(problem, chosen, limit, timed=True).results())
+    with threadpool_limits(1):  # As in the workers that run the backends.
+        return Comparison(problem, Runs(problem, chosen, limit, timed=True).results())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -42,6 +42,7 @@ def test_it_runs_on_an_executor_and_resumes(both, tmp_path):
 def test_a_folder_gives_one_page(run, tmp_path):
     for problem in (TWICE, ONCE):
         wp.solve(problem).save(tmp_path / "models" / f"{problem.name}.mps")
+    (tmp_path / "models" / "pyproject.toml").write_text('[project]\nversion = "1"')
     status, out, _ = run("study models --solver highs --solver highs:widened --levels 1e-4 --draws 2 --out all")
     assert status == 0 and "Pyomo(highs) solves 1 of 2" in out and "Pyomo(highs, widened) solves 2 of 2" in out
     page = (tmp_path / "all" / "report.html").read_text("utf-8")
@@ -70,3 +71,13 @@ def test_a_study_judges_the_plan_as_well_as_the_objective():
     summary = wp.study(problem, {"near": Overshoots(0.5), "far": Overshoots(100)}, [1e-6], draws=3).summary()
     assert summary["certified"].tolist() == [1, 0] and summary["no_answer"].tolist() == [0, 1]
     assert summary["worst_row"].tolist() == pytest.approx([0.5, 100], rel=0.01)
+
+
+def test_a_source_that_is_infeasible_undisturbed_is_named_as_such():
+    found = wp.study([ONCE, TWICE.replace(b_eq=[2.5, 2.5, 9])], **SETTINGS)
+    assert "Infeasible even undisturbed: twice." in str(found) and found.table["worst_row"].max() < 3
+
+
+def test_a_source_without_an_answer_leads_the_error():
+    with pytest.raises(wp.InputError, match=r"^open has no answer .* unbounded"):
+        wp.study([ONCE, wp.LinearProgram([-1], lower=0, name="open")], **SETTINGS)

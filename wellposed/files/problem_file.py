@@ -64,7 +64,15 @@ def problem_files(folder: Location) -> list[Path]:
     found = [path for path in sorted(as_path(folder).iterdir()) if suffix(path) in (".toml", *programs.SUFFIXES)]
     if not (found := [path for path in found if path.is_file() and not path.name.startswith(".")]):
         raise InputError(f"{folder} holds no .toml, .mps, .qps or .lp file.")
-    return found
+    return [path for path in found if not _of_another_program(path)] or found
+
+
+def _of_another_program(path: Path) -> bool:
+    """Such as pyproject.toml. A damaged problem file is kept, so that its error is seen."""
+    try:
+        return suffix(path) == ".toml" and not {"problem", "version"} & tomllib.loads(read_text(path)).keys()
+    except (ValueError, RecursionError):
+        return False
 
 
 def read_problem(path: Location, noise: Noise | None, sources: Sources) -> Problem:

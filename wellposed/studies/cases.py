@@ -16,7 +16,7 @@ from modeling.core.operators import Array
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.equation import Equation
-from modeling.protocol.solver import Solver
+from modeling.protocol.solver import Solver, Status
 from regularized.engines.equations.correlation import definite
 from wellposed.files.notation import noise_of
 from wellposed.files.problem_file import problem_files, read
@@ -122,6 +122,8 @@ class Reference(NamedTuple):
     """The data's own."""
     band: tuple[Array, Array] | None = None
     """For measured data, the answer's error bars from 10% to 90%."""
+    corrected: bool = False
+    """Whether the rows conflict even undisturbed."""
 
 
 def with_reference(problem: Problem, time_limit: float) -> Reference:
@@ -130,10 +132,12 @@ def with_reference(problem: Problem, time_limit: float) -> Reference:
         return Reference(problem, TRUTH, own)
     found = solve(problem, time_limit=max(10 * time_limit, 60))
     if not found.status.answered or found.x is None or found.residuals is None:
-        said = f"{found.status}: {found.message}" + f" (In {problem.name}.)" * bool(problem.name)
-        raise InputError(f"truth is not declared, and the undisturbed problem is {said}")
+        raise InputError(
+            f"{problem.layout.title} has no answer to measure errors against: truth is not declared, "
+            f"and the undisturbed problem is {found.status}: {found.message}"
+        )
     if not isinstance(problem, Equation) or not found.parameter:
-        return Reference(problem.replace(truth=found.x), OWN_SOLUTION, own)
+        return Reference(problem.replace(truth=found.x), OWN_SOLUTION, own, corrected=found.status is Status.CORRECTED)
     # Fresh noise goes on the fitted data; on the measured data it would add to the noise already there.
     fitted = problem.samples_at()[1] + problem.as_given(found.residuals)
     fitted = np.maximum(fitted, 0.0) if own is not None and own.kind == "poisson" else fitted

@@ -12,7 +12,7 @@ from wellposed.results.tables import ANSWERED, as_text
 from wellposed.studies import across, views
 from wellposed.studies.folder import read_folder
 from wellposed.studies.record import StudyRecord
-from wellposed.studies.summary import KEY, RULE
+from wellposed.studies.summary import CONFLICTING, FORMULATIONS, KEY, RULE
 from wellposed.views.page import Page
 from wellposed.views.style import draw
 
@@ -55,6 +55,7 @@ class Study(StudyRecord):
         return [
             *(across.verdict(self) if self._several else self._by_solver()),
             f"Errors are in {measured}, against {self.reference}; {about['draws']} draws at each level.",
+            *[CONFLICTING.format(", ".join(about.get("conflicting", ())))] * ("conflicting" in about),
             *[f"This study is unfinished: {missing} of its {about['runs']} runs are missing."] * (missing > 0),
         ]
 
@@ -92,7 +93,10 @@ class Study(StudyRecord):
 
     def _key(self) -> list[str]:
         columns = [name.replace("_", " ") for name in self._brief()]
-        return [f"{name.capitalize()}: {meaning}." for name, meaning in KEY.items() if name in columns]
+        labels = " ".join(self.table["solver"].unique())
+        used = {name: meaning for name, meaning in KEY.items() if name in columns}
+        used |= {name: meaning for name, meaning in FORMULATIONS.items() if f", {name})" in labels}
+        return [f"{name.capitalize()}: {meaning}." for name, meaning in used.items()]
 
     def _repr_html_(self) -> str:
         page = Page(self._about["title"], self._verdict())

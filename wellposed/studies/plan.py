@@ -12,7 +12,7 @@ from modeling.certificates.tolerances import Tolerances
 from modeling.core.noise import Noise
 from modeling.core.operators import Array
 from modeling.problems.base import Problem, require_problem
-from modeling.protocol.solver import Solution, Solver
+from modeling.protocol.solver import Solution, Solver, Status
 from wellposed.results.assessment import assess, run
 from wellposed.results.result import Result
 from wellposed.results.tables import row_of
@@ -120,9 +120,9 @@ class Plan:
 
 
 def _worst_row(result: Result) -> float | None:
-    """Of a program: the largest violation over its row's own noise."""
+    """Of a program: the largest violation over its row's own noise. A correction is meant to exceed that."""
     assert result.problem is not None and result.x is not None
-    if (form := result.problem.form).fit or form.exact:
+    if (form := result.problem.form).fit or form.exact or result.status is Status.CORRECTED:
         return None
     point = Point(form, result.x if result._whole is None else result._whole[0], Tolerances.proof())
     noisy = point.noise > 0

@@ -21,7 +21,7 @@ from wellposed.results.saving import layout_record
 from wellposed.running import progress
 from wellposed.solving import default_rivals, default_solver, limit_per_run, named, solve
 from wellposed.studies import dispatch
-from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, TRUTH, Sweep, noise_maker, with_reference
+from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, SOURCE, TRUTH, Sweep, noise_maker, with_reference
 from wellposed.studies.cost import require_affordable
 from wellposed.studies.folder import REFITTED, read_folder, recorded, recording
 from wellposed.studies.outcome import Study
@@ -63,10 +63,12 @@ def study(
     with threadpool_limits(1), ExitStack() as stack:
         swept = Sweep(problem, sweep)
         levels = DEFAULT_LEVELS if levels is None and swept.sources and not isinstance(noise, Noise) else levels
-        cases, levels, reference = _cases(swept, solvers, levels, noise, limit, out)
+        cases, levels, reference, conflicting = _cases(swept, solvers, levels, noise, limit, out)
         plan = Plan(cases, levels, *counts, limit, disturb)
         require_affordable(plan, jobs if executor is None else None)
         about = _about(plan, reference)
+        if conflicting:
+            about["conflicting"] = conflicting
         if swept.sources:
             about |= {"title": f"{len(swept.sources)} sources", "sources": list(swept.sources)}
         records, add = ({}, lambda _: None) if out is None else stack.enter_context(recording(out, plan, about))
@@ -90,7 +92,9 @@ def study(
 
 def _cases(
     sweep: Sweep, solvers: Any, levels: Any, noise: Any, limit: float, out: Location | None
-) -> tuple[list[Case], list[float], str]:
+) -> tuple[list[Case], list[float], str, list[str]]:
+    """With the levels, the reference in words, and the sources whose rows conflict."""
+    conflicting: dict[str, None] = {}
     cases: list[Case] = []
     defaults: dict[str, Any] = {}
     known: dict[int, Any] = {}
@@ -98,7 +102,9 @@ def _cases(
         declared = sweep.problem(point)
         if id(declared) not in known:
             known[id(declared)] = (*with_reference(declared, limit), declared)
-        problem, reference, own, band, _ = known[id(declared)]
+        problem, reference, own, band, corrected, _ = known[id(declared)]
+        if corrected:
+            conflicting[point[SOURCE] if sweep.sources else problem.layout.title] = None
         single = noise if isinstance(noise, Noise) else own if noise is None and reference != TRUTH else None
         if levels is None and single is not None:
             sizes, noises = [_size(problem, single, out)], [single]
@@ -122,8 +128,10 @@ def _cases(
     cases = [replace(case, solvers=sweep.solvers(case.settings, chosen)) for case in cases]
     if sweep.sources:
         kinds = {kind for _, kind, *_ in known.values()}
-        return cases, first_sizes, kinds.pop() if len(kinds) == 1 else "each source's truth, or else its own solution"
-    return cases, first_sizes, reference + _caveat(cases[0], reference, limit)
+        reference = kinds.pop() if len(kinds) == 1 else "each source's truth, or else its own solution"
+    else:
+        reference += _caveat(cases[0], reference, limit)
+    return cases, first_sizes, reference, list(conflicting)
 
 
 def _as_begun(defaults: dict[str, Any], out: Location | None) -> dict[str, Any]:

@@ -28,7 +28,16 @@ KEY = {
     "far off": "answered, but with an error far beyond the noise",
     "certified": "of the answers that the solver claimed, those whose certificate holds",
     "worst row": "the largest violation of a row, in units of that row's noise",
+    "order": "1 if the error falls in step with the noise, and 0 if it does not fall",
 }
+FORMULATIONS = {
+    "residual": "the solver is told of the noise as one bound on all the rows' violations",
+    "widened": "the solver is told of the noise by loosening each row as far as its own can reach",
+}
+CONFLICTING = (
+    "Infeasible even undisturbed: {}. There the reference is the best point under the least correction, and a solver "
+    'that rightly says "infeasible" counts as having no answer.'
+)
 
 
 def quantiles(errors: Array, shares: Any) -> Array:
