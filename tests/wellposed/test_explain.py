@@ -170,6 +170,14 @@ def test_the_time_limit_says_what_is_missing():
     assert found.status == "unknown" and "time was up" in found.message and found.repairs.empty
 
 
+def test_narrowing_a_conflict_ends_without_a_time_limit(monkeypatch):
+    monkeypatch.setattr(sys.modules[wp.explain.__module__], "PATIENCE", 0.0)
+    problem = wp.LinearProgram([1, 1, 1], [[1, 0, 1]], [9], [[2, 2, 0]], [3], lower=0, upper=5, integer=True)
+    found = wp.explain(problem)
+    assert any("not shown to need each" in sentence for sentence in found.missing)
+    assert verdict(only(problem, found.conflict)) == "Infeasible"
+
+
 @pytest.mark.parametrize("scale", [1e-3, 1e4])
 def test_relative_weights_do_not_depend_on_units(scale):
     def point(factor):

@@ -1,5 +1,6 @@
 """An irreducible set of rows and bounds that conflict, by Chinneck's deletion filter."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -19,8 +20,6 @@ from wellposed.explaining.trials import Core, Trials
 FEW, MANY, EVEN = 8, 300, 1e4
 """One factorization stands for a solve without each member, if they are many; or if they are more than a few, and
 their parts in the proof are within this factor of each other."""
-MOST_AFRESH = 5000
-"""Members of a program that can still be filtered by fresh solves."""
 INDEPENDENT = 1e-7
 """The least pivot, as a share of its diagonal entry."""
 
@@ -98,7 +97,7 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
         part = _Part(trials, core, sides)
         with suppress(OutOfTime):
             found = Conflict(part.circuit(core.numbers), False)
-        found = _filtered(found.numbers, part.conflict, part.is_circuit)
+        found = _filtered(trials, found.numbers, part.conflict, part.is_circuit)
         if found.irreducible and not part.even and part.said_afresh(found.numbers) == "Optimal":
             found = _by_fresh_solves(trials, sides, found)
         if trials.polyhedral and not numbers.added.any():
@@ -110,7 +109,7 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
         other = trials.core(np.where(present[:, None], sides, OPEN))
         return None if other is None else other.numbers[~numbers.added[other.numbers // 2]]
 
-    return _filtered(found.numbers[~numbers.added[found.numbers // 2]], conflict, lambda kept: False)
+    return _filtered(trials, found.numbers[~numbers.added[found.numbers // 2]], conflict)
 
 
 def _said(matrix: Matrix, sides: Array, budget: Budget) -> str:
@@ -139,15 +138,21 @@ def _by_fresh_solves(trials: Trials, sides: Array, doubtful: Conflict) -> Confli
     members = linear[np.isfinite(sides[linear]).any(axis=1)]
     every = numbers.at(members, np.isfinite(sides[members, 1]))
     every[np.isin(members, doubtful.numbers // 2)] = np.sort(doubtful.numbers)
-    if len(members) > MOST_AFRESH:
-        return doubtful._replace(irreducible=False)
-    return _filtered(every, conflict, lambda kept: False)
+    return _filtered(trials, every, conflict)
 
 
-def _filtered(kept: Array, conflict: Callable[[Array], Array | None], proved: Callable[[Array], bool]) -> Conflict:
+def _filtered(
+    trials: Trials,
+    kept: Array,
+    conflict: Callable[[Array], Array | None],
+    proved: Callable[[Array], bool] = lambda kept: False,
+) -> Conflict:
     """Members are left out in groups, which double while the rest still conflict."""
     needed, size, decided, shrunk = np.zeros(0, int), 1, True, True
+    enough = time.perf_counter() + trials.patience
     while (waiting := np.setdiff1d(kept // 2, needed)).size and not (shrunk and proved(kept)):
+        if time.perf_counter() > enough:
+            return Conflict(kept, False)
         group = waiting[-size:]
         try:
             other = conflict(kept[~np.isin(kept // 2, group)])

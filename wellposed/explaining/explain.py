@@ -42,8 +42,8 @@ def explain(problem: Problem, time_limit: float | None = None) -> Explanation:
         raise InputError("explain takes convex programs, and this one is not. `solve` gives a local correction.")
     limit = np.inf if time_limit is None else inputs.above_zero("time_limit", time_limit)
     started, numbers, found = time.perf_counter(), Numbers(problem), Findings()
-    trials, ranking = Trials(numbers, Budget(started + limit)), Ranking(numbers)
-    enough = started + (PATIENCE if time_limit is None else OF_THE_LIMIT * limit)
+    patience = PATIENCE if time_limit is None else OF_THE_LIMIT * limit
+    trials, ranking, enough = Trials(numbers, Budget(started + limit), patience), Ranking(numbers), started + patience
     with np.errstate(all="ignore"):
         try:
             if (core := _first_conflict(trials)) is None:

@@ -32,8 +32,10 @@ class Core(NamedTuple):
 class Trials:
     """The linear rows are tried first, with warm starts. Integers and curved rows then need a solve of their own."""
 
-    def __init__(self, numbers: Numbers, budget: Budget) -> None:
+    def __init__(self, numbers: Numbers, budget: Budget, patience: float) -> None:
         self.numbers, self.budget, form = numbers, budget, numbers.form
+        self.patience = patience
+        """The seconds after which a search that has something to show ends."""
         self.polyhedral = form.integer is None and not form.curved and form.cones is None
         self._linear = np.r_[: numbers.matrix.shape[0], numbers.rows : len(numbers.sides)]
         self.cores: list[Core] = []
