@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -176,6 +177,22 @@ def test_narrowing_a_conflict_ends_without_a_time_limit(monkeypatch):
     found = wp.explain(problem)
     assert any("not shown to need each" in sentence for sentence in found.missing)
     assert verdict(only(problem, found.conflict)) == "Infeasible"
+
+
+@needs_data
+def test_every_solve_of_a_narrowing_has_a_pivot_limit(monkeypatch):
+    """On some parts of this model HiGHS cycles for ever."""
+    limits, run = set(), highspy.Highs.run
+    problem = rescaled(planted(wp.read(DATA / "netlib" / "perold.mps"), 0).broken, 102)
+
+    def watched(highs):
+        limits.add(limit := highs.getOptions().simplex_iteration_limit)
+        assert limit < highspy.kHighsIInf
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", watched)
+    monkeypatch.setattr(sys.modules[wp.explain.__module__], "PATIENCE", 3.0)
+    assert wp.explain(problem).status == "infeasible" and limits
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e4])

@@ -14,7 +14,7 @@ from modeling.core.polyhedron import highs_with
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget
 from wellposed.explaining.numbers import OPEN
-from wellposed.explaining.simplex import Farkas, Simplex, Undecided
+from wellposed.explaining.simplex import Farkas, Simplex, Undecided, most_pivots
 from wellposed.explaining.trials import Core, Trials
 
 FEW, MANY, EVEN = 8, 300, 1e4
@@ -115,9 +115,8 @@ def irreducible(trials: Trials, core: Core, sides: Array | None = None) -> Confl
 def _said(matrix: Matrix, sides: Array, budget: Budget) -> str:
     """By HiGHS at its defaults, in the user's units."""
     (row_lower, row_upper), box = sides[: matrix.shape[0]].T.copy(), sides[matrix.shape[0] :].T.copy()
-    highs = highs_with(
-        np.zeros(len(box[0])), matrix, row_lower, row_upper, box[0], box[1], {"time_limit": budget.remaining}
-    )
+    limits = {"time_limit": budget.remaining, "simplex_iteration_limit": most_pivots(sides)}
+    highs = highs_with(np.zeros(len(box[0])), matrix, row_lower, row_upper, box[0], box[1], limits)
     highs.run()
     return highs.modelStatusToString(highs.getModelStatus())
 

@@ -36,6 +36,10 @@ class Farkas(NamedTuple):
     moves: Array
 
 
+def most_pivots(sides: Array) -> int:
+    return PIVOTS * len(sides) + SPARE_PIVOTS
+
+
 class _Warm:
     """One LP in HiGHS. Only what changes is passed on, so that the basis is kept."""
 
@@ -45,7 +49,7 @@ class _Warm:
             "presolve": "off",
             "dual_feasibility_tolerance": TOLERANCE,
             "primal_feasibility_tolerance": TOLERANCE,
-            "simplex_iteration_limit": PIVOTS * len(sides) + SPARE_PIVOTS,
+            "simplex_iteration_limit": most_pivots(sides),
             "small_matrix_value": 1e-12,
             "large_matrix_value": np.inf,
         }
