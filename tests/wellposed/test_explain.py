@@ -14,6 +14,7 @@ from support import DATA, ROOT, needs_data
 
 import wellposed as wp
 from benchmarks.planted import planning_model, planted, rescaled, sides_of, verdict
+from wellposed.explaining.fewest import Cover
 
 BAKERY = ROOT / "examples" / "bakery.lp"
 OPEN = [-np.inf, np.inf]
@@ -177,6 +178,23 @@ def test_narrowing_a_conflict_ends_without_a_time_limit(monkeypatch):
     found = wp.explain(problem)
     assert any("not shown to need each" in sentence for sentence in found.missing)
     assert verdict(only(problem, found.conflict)) == "Infeasible"
+
+
+@needs_data
+def test_multipliers_that_are_right_only_to_the_tolerance_leave_nothing_undecided():
+    found = wp.explain(planted(wp.read(DATA / "netlib" / "stair.mps"), 3, tenfold=False).broken)
+    assert not found.missing
+    assert verdict(found.repaired()) == "Optimal"
+
+
+def test_a_cover_that_was_cut_short_trades_two_numbers_for_one(monkeypatch):
+    rows, sides = [[-1, 0], [-1, 0], [0, -1], [1, 0], [0, 1]], [-5, -6, -3, 1, 1]
+    problem = wp.LinearProgram([1, 1], rows, sides, row_names=["a", "b", "c", "most x", "most y"])
+    upper_sides_of_abc = [1, 3, 5]
+    monkeypatch.setattr("wellposed.explaining.infeasible.fewest", lambda *_: Cover(upper_sides_of_abc, 1))
+    found = wp.explain(problem)
+    assert len(found.fewest) == 2 and "most x" in set(found.fewest["name"])
+    assert verdict(found.repaired()) == "Optimal"
 
 
 @needs_data

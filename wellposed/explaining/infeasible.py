@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from itertools import combinations
 
 import numpy as np
 
@@ -20,6 +21,8 @@ MOST_APART = 10
 INNER = 0.1
 ALTERNATIVES = 30
 """The most numbers that are weighed for each of those."""
+FOR_EXCHANGES = 0.25
+"""The share of the patience that the covering method leaves for improving a cover that it could not finish."""
 
 
 class Inquiry:
@@ -90,6 +93,7 @@ class Inquiry:
     def _several(self, allowed: Array | None = None) -> None:
         trials, numbers, found = self.trials, self.numbers, self.found
         allowed = self.data if allowed is None else allowed
+        spared = FOR_EXCHANGES * trials.patience * trials.polyhedral
 
         def uncovered(chosen: list[int]) -> Array | None:
             if (core := trials.core(sides := numbers.freed(chosen))) is None:
@@ -97,10 +101,10 @@ class Inquiry:
             members = smaller(trials, core, sides)
             return np.setdiff1d(members[allowed[members]], chosen)
 
-        if (cover := fewest(uncovered, self.ranking.ordinariness, self.enough)) is None:
+        if (cover := fewest(uncovered, self.ranking.ordinariness, self.enough - spared)) is None:
             return
         self._together(cover.numbers)
-        chosen = self._likeliest(self._pruned(cover), allowed)
+        chosen = self._likeliest(self._exchanged(self._pruned(cover), cover.at_least, allowed), allowed)
         if len(chosen) > cover.at_least:
             found.missing.append(
                 f"Fewer than {len(chosen)} changes may do; at least {max(cover.at_least, 1)} are needed."
@@ -116,6 +120,20 @@ class Inquiry:
         for number in cover.numbers if len(chosen) > cover.at_least else ():
             if self.trials.core(self.numbers.freed(set(chosen) - {number})) is None:
                 chosen.remove(number)
+        return chosen
+
+    def _exchanged(self, chosen: list[int], at_least: int, allowed: Array) -> list[int]:
+        """Two numbers give their places to one, wherever one mends what the others leave."""
+        for pair in combinations(chosen[:MOST_APART], 2):
+            if len(chosen) <= at_least or time.perf_counter() > self.enough:
+                break
+            others = [one for one in chosen if one not in pair]
+            with suppress(Undecided):
+                if (core := self.trials.core(sides := self.numbers.freed(others))) is None:
+                    return self._exchanged(others, at_least, allowed)
+                if core.by_a_ray:
+                    for single in Search(self.trials, self.ranking, sides, allowed.copy(), []).singles(core):
+                        return self._exchanged([*others, single.number], at_least, allowed)
         return chosen
 
     def _likeliest(self, chosen: list[int], allowed: Array) -> list[int]:

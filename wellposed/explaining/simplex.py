@@ -13,6 +13,8 @@ from modeling.protocol.solver import Budget, Status
 
 TYPICAL, TOLERANCE = 10.0, 1e-8
 """The size that a typical side is scaled to, and HiGHS's tolerance in those units."""
+CLOSEST = 1e-10
+"""The least tolerance that HiGHS takes."""
 IN_A_RAY, CANCELLED = 1e-11, 1e-9
 """A ray's entry counts above the first share of its largest. A column counts above the second share of its terms."""
 HELD = 10.0
@@ -92,6 +94,14 @@ class _Warm:
         finally:
             self.highs.setOptionValue("presolve", "off")
 
+    def solve_closely(self, sides: Array, costs: Array, budget: Budget) -> Status:
+        """For multipliers that prove nothing, because a sign that is wrong within the tolerance meets a large entry."""
+        self.highs.setOptionValue("dual_feasibility_tolerance", CLOSEST)
+        try:
+            return self.solve_surely(sides, costs, budget)
+        finally:
+            self.highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
+
 
 class Simplex:
     """`sides` and `units` have a row for each row of the matrix, and then for each of its columns."""
@@ -124,15 +134,16 @@ class Simplex:
         sides = sides / self._units[:, None]
         slacks = self._elastic.sides[len(sides) :]
         costs = np.append(0 * self.x, np.ones(len(slacks)))
-        if not self._elastic.solve_surely(np.vstack([sides, slacks]), costs, budget).answered:
-            raise Undecided
-        found = self._elastic.highs.getSolution()
-        if peak(np.array(found.col_value[len(self.x) :])) <= TOLERANCE:
-            self._read(self._elastic)
-            return None
-        if (proof := self._proof(-np.array(found.row_dual), sides)) is None:
-            raise Undecided
-        return proof
+        for solve in (self._elastic.solve_surely, self._elastic.solve_closely):
+            if not solve(np.vstack([sides, slacks]), costs, budget).answered:
+                break
+            found = self._elastic.highs.getSolution()
+            if peak(np.array(found.col_value[len(self.x) :])) <= TOLERANCE:
+                self._read(self._elastic)
+                return None
+            if (proof := self._proof(-np.array(found.row_dual), sides)) is not None:
+                return proof
+        raise Undecided
 
     def ray(self, sides: Array, budget: Budget) -> Farkas | None:
         """For sides that conflict: the dual method's own ray, which has one conflict alone; None if it fails."""
