@@ -21,6 +21,8 @@ STATUSES = {
 }
 HARD = 1e3
 """ProxQP may shift any row. Bounds and hard rows are scaled by this, so that shifting them is dear."""
+TOLERANCE = 1e-7
+"""At its default of 1e-5, ProxQP stops visibly short of the closest rows."""
 DENSE_ENTRIES = 1_000_000
 
 
@@ -63,7 +65,7 @@ def _proxqp(form: Form, closest: bool) -> Solution:
     matrices = sp.csr_array(form.objective.hessian(origin)), rows[equal], rows[~equal]
     P, A, C = (matrix.toarray() if dense else sp.csc_matrix(matrix) for matrix in matrices)
     qp = (proxqp.dense if dense else proxqp.sparse).QP(form.size, A.shape[0], C.shape[0])
-    qp.settings.primal_infeasibility_solving = closest
+    qp.settings.primal_infeasibility_solving, qp.settings.eps_abs = closest, TOLERANCE
     # Its preconditioner would change the norm in which the rows are closest.
     data = P, form.objective.gradient(origin), A, high[equal], C, low[~equal], high[~equal]
     qp.init(*data, compute_preconditioner=not closest)
