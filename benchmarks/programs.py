@@ -229,7 +229,7 @@ def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
     solvers = {
         "wp.solve": wp.DualRegularization(),
         "Feedback": wp.Feedback(),
-        "ProxQP": wp.ClosestFeasible(),
+        "ProxQP": wp.ClosestFeasible(tolerance=1e-5),
         "HiGHS, L1": wp.L1Relaxation(),
     }
     compared = [wp.compare(problem, solvers, 10).results for problem, _ in pairs]
