@@ -12,7 +12,15 @@ from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.operators import norm, peak
 from modeling.protocol.optimality import free_part, row_errors
-from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_no_integers_or_cones, with_entries
+from modeling.protocol.solver import (
+    Budget,
+    Solution,
+    Status,
+    check_settings,
+    require,
+    require_no_integers_or_cones,
+    with_entries,
+)
 
 STATUSES = {
     "PROXQP_SOLVED": Status.SOLVED,
