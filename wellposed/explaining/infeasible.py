@@ -93,7 +93,7 @@ class Inquiry:
     def _several(self, allowed: Array | None = None) -> None:
         trials, numbers, found = self.trials, self.numbers, self.found
         allowed = self.data if allowed is None else allowed
-        spared = FOR_EXCHANGES * trials.patience * trials.polyhedral
+        spared = FOR_EXCHANGES * trials.patience if trials.polyhedral else 0.0
 
         def uncovered(chosen: list[int]) -> Array | None:
             if (core := trials.core(sides := numbers.freed(chosen))) is None:
@@ -104,7 +104,8 @@ class Inquiry:
         if (cover := fewest(uncovered, self.ranking.ordinariness, self.enough - spared)) is None:
             return
         self._together(cover.numbers)
-        chosen = self._likeliest(self._exchanged(self._pruned(cover), cover.at_least, allowed), allowed)
+        chosen = self._exchanged(self._pruned(cover), cover.at_least, allowed)
+        chosen = self._likeliest(chosen, allowed)
         if len(chosen) > cover.at_least:
             found.missing.append(
                 f"Fewer than {len(chosen)} changes may do; at least {max(cover.at_least, 1)} are needed."
@@ -129,12 +130,19 @@ class Inquiry:
                 break
             others = [one for one in chosen if one not in pair]
             with suppress(Undecided):
-                if (core := self.trials.core(sides := self.numbers.freed(others))) is None:
-                    return self._exchanged(others, at_least, allowed)
-                if core.by_a_ray:
-                    for single in Search(self.trials, self.ranking, sides, allowed.copy(), []).singles(core):
-                        return self._exchanged([*others, single.number], at_least, allowed)
+                if (shorter := self._completed(others, allowed)) is not None:
+                    return self._exchanged(shorter, at_least, allowed)
         return chosen
+
+    def _completed(self, chosen: list[int], allowed: Array) -> list[int] | None:
+        """These numbers and at most one more, which together mend the program; None if none was found."""
+        sides = self.numbers.freed(chosen)
+        if (core := self.trials.core(sides)) is None:
+            return chosen
+        if not core.by_a_ray:
+            return None
+        single = next(Search(self.trials, self.ranking, sides, allowed.copy(), []).singles(core), None)
+        return None if single is None else [*chosen, single.number]
 
     def _likeliest(self, chosen: list[int], allowed: Array) -> list[int]:
         """Each number in turn gives its place to the likeliest that mends what the others leave."""

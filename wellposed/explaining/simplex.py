@@ -7,14 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from modeling.core.operators import Array, Matrix, diagonal, peak, scaled
-from modeling.core.polyhedron import highs_with
+from modeling.core.polyhedron import FINISHED, highs_with
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Status
 
 TYPICAL, TOLERANCE = 10.0, 1e-8
 """The size that a typical side is scaled to, and HiGHS's tolerance in those units."""
-CLOSEST = 1e-10
-"""The least tolerance that HiGHS takes."""
 IN_A_RAY, CANCELLED = 1e-11, 1e-9
 """A ray's entry counts above the first share of its largest. A column counts above the second share of its terms."""
 HELD = 10.0
@@ -96,7 +94,7 @@ class _Warm:
 
     def solve_closely(self, sides: Array, costs: Array, budget: Budget) -> Status:
         """For multipliers that prove nothing, because a sign that is wrong within the tolerance meets a large entry."""
-        self.highs.setOptionValue("dual_feasibility_tolerance", CLOSEST)
+        self.highs.setOptionValue("dual_feasibility_tolerance", FINISHED)
         try:
             return self.solve_surely(sides, costs, budget)
         finally:
