@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from modeling.core.form import Form
 from modeling.core.lifting import own_rows
@@ -70,6 +70,18 @@ class Budget:
             raise OutOfTime
 
 
+class Attempt(NamedTuple):
+    """One route that a solver tried."""
+
+    method: str
+    outcome: str
+    """ACCEPTED, or why the route's answer was set aside."""
+    seconds: float
+
+
+ACCEPTED = "accepted"
+
+
 @dataclass(frozen=True)
 class Solution:
     """A solver's claim. The checker tests it before a user sees it."""
@@ -92,6 +104,23 @@ class Solution:
     details: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     evidence: Evidence = NO_EVIDENCE
+    method: str = ""
+    """In a few words, the algorithm that gave the point, with the library that ran it."""
+    attempts: tuple[Attempt, ...] = ()
+    """The routes that were tried, where the solver chose among several."""
+    solver: str | None = None
+    """The label of the solver that answered, where that is not the one that was called."""
+
+    @property
+    def pair(self) -> tuple[Array, Array]:
+        """The point and its multipliers, for a claim that is known to have both."""
+        assert self.x is not None
+        assert self.multipliers is not None
+        return self.x, self.multipliers
+
+    def after(self, method: str) -> "Solution":
+        """This claim as the last stage of a run that began with `method`."""
+        return self.replace(method="; ".join(filter(None, (method, self.method))))
 
     def replace(self, **changes: Any) -> "Solution":
         return dataclasses.replace(self, **changes)

@@ -7,7 +7,7 @@ from support import by_cvxpy, collection, miss, needs_data, random_program
 
 import wellposed as wp
 from modeling.protocol.solver import Budget
-from regularized.engines.programs.second_opinions import by_clarabel
+from regularized.engines.programs.libraries import by_clarabel
 
 BOTH = pytest.mark.parametrize("solver", [None, wp.Feedback()], ids=repr)
 

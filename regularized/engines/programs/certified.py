@@ -2,8 +2,12 @@
 
 from dataclasses import replace
 
+from modeling.certificates import conic
 from modeling.certificates.checker import verify
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import Tolerances
 from modeling.core.form import Form, Goal
+from modeling.core.operators import Array
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.interior_point.polish import polished
 from regularized.engines.interior_point.scaling import Scaled
@@ -35,3 +39,8 @@ def polish(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
         return found
     x, y, _ = polished(scaled, found.x, found.multipliers, budget)
     return found.replace(x=x, multipliers=y, status=Status.SOLVED)
+
+
+def point_of(form: Form, x: Array) -> Point:
+    """The program at x, as the checker sees it."""
+    return Point(form, x, Tolerances.of(form)) if form.cones is None else conic.at(form, x)

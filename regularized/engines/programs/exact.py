@@ -20,7 +20,7 @@ from regularized.engines.programs.certified import STRICT, certified, polish
 from regularized.engines.programs.corrected import on_consistent_rows
 from regularized.engines.programs.diagnosis import conflict_near, least_correction
 from regularized.engines.programs.rays import MISSING, unbounded
-from regularized.engines.programs.second_opinions import by_clarabel, by_simplex
+from regularized.engines.programs.libraries import by_clarabel, by_highs
 
 OPTIMAL = "The optimum of the data as stated."
 RAN_OFF = f"The objective still improves as x passes every bound. {MISSING}"
@@ -35,7 +35,7 @@ RESCALINGS = 8
 
 def solve_exact(form: Form, budget: Budget) -> Solution:
     scaled = Scaled(form)
-    found = _along_the_path(scaled, budget, FAST)
+    found = along_the_path(scaled, budget, FAST)
     if found.status is Status.LIMIT or (found.status is Status.SOLVED and not form.polishable):
         return found
     try:
@@ -53,7 +53,7 @@ def _finished(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
         if exact is None and form.size > MANY:
             exact = _nearly_to_rounding(form, found, budget)
         if exact is None and form.linear:
-            exact = _to_rounding(scaled, by_simplex(form, budget), budget)
+            exact = _to_rounding(scaled, by_highs(form, budget), budget)
         if exact is not None and not may_hide_a_ray(form, exact):
             return exact
 
@@ -66,7 +66,7 @@ def _finished(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
 def consistent(form: Form, budget: Budget, tried: Solution | None = None) -> Solution:
     """For rows that are known to meet. `tried` is where the path has already led."""
     scaled = Scaled(form)
-    found = tried or _along_the_path(scaled, budget)
+    found = tried or along_the_path(scaled, budget)
     if found.status is Status.LIMIT:
         return found
     best = _quadratic(scaled, found, budget) if form.polishable else _curved(form, found, budget)
@@ -79,7 +79,7 @@ def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:
     """At a fixed parameter a point exists even where the program has no optimum. The status must say if it has none."""
     if found.status is not Status.SOLVED or form.fit or not form.convex:
         return found
-    if _along_the_path(Scaled(form), budget).status.answered:
+    if along_the_path(Scaled(form), budget).status.answered:
         return found
     least = least_correction(form, budget) if form.row_count else Solution(None)
     found = found.with_evidence(farkas=least.evidence.farkas, witness=least.x)
@@ -92,7 +92,7 @@ def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:
     return found.replace(status=Status.UNBOUNDED, message=f"{found.message} {ray.message}", details=ray.details)
 
 
-def _along_the_path(scaled: Scaled, budget: Budget, options: FactorizationOptions = ROBUST) -> Solution:
+def along_the_path(scaled: Scaled, budget: Budget, options: FactorizationOptions = ROBUST) -> Solution:
     """Follows the path. An LP or a QP goes on to STRICT, so that its active set shows."""
     form, path = scaled.form, start_path(scaled, options=options)
     found = follow_central_path(path, budget, kuhn_tucker_error, STRICT if form.polishable else TOLERANCE)
@@ -146,7 +146,7 @@ def _quadratic(scaled: Scaled, found: Solution, budget: Budget) -> Solution | No
 
 def _second_opinions(form: Form, budget: Budget) -> Iterator[Solution]:
     if form.linear:
-        yield by_simplex(form, budget)
+        yield by_highs(form, budget)
     yield by_clarabel(form, budget)
 
 
@@ -160,5 +160,5 @@ def _curved(form: Form, found: Solution, budget: Budget) -> Solution | None:
     for _ in range(RESCALINGS):
         if found.x is None or found.status is not Status.INACCURATE:
             break
-        found = _along_the_path(Scaled(form.replace(start=found.x)), budget)
+        found = along_the_path(Scaled(form.replace(start=found.x)), budget)
     return found if found.status in (Status.SOLVED, Status.UNBOUNDED, Status.LIMIT) else None

@@ -13,7 +13,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import follow_central_path, kuhn_tucker_error, start_path
 from regularized.engines.programs.certified import polish
 from regularized.engines.programs.diagnosis import CLOSELY
-from regularized.engines.programs.second_opinions import by_simplex
+from regularized.engines.programs.libraries import by_simplex
 
 PROJECTED = 0.01
 """The projection d of -c on a cone has -c'd = d'd. One that misses by more than this share is not trusted."""

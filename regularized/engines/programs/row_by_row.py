@@ -16,7 +16,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import certified, polish
 from regularized.engines.programs.exact import consistent, solve_exact
 from regularized.engines.programs.repair import at_its_objective, repaired
-from regularized.engines.programs.second_opinions import by_simplex
+from regularized.engines.programs.libraries import by_highs
 
 NOTICED = 1e-3
 """A repair that moves the objective by this share of its uncertainty is done again, with the objective held."""
@@ -162,5 +162,5 @@ def _dearer(form: Form, noise: Array) -> Form:
 def _optimum(form: Form, budget: Budget) -> Solution:
     """Widened equalities leave an interior too thin for the path, which does not trouble the simplex method."""
     if form.linear and form.size > SMALL:
-        return by_simplex(form, budget)
+        return by_highs(form, budget)
     return consistent(form, budget)

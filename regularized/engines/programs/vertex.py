@@ -19,7 +19,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import certified, polish
 from regularized.engines.programs.diagnosis import conflict_near
 from regularized.engines.programs.effects import far_out
-from regularized.engines.programs.second_opinions import by_simplex
+from regularized.engines.programs.libraries import by_highs
 
 FEWEST_MEMBERS, MOST_ENTRIES = 50, 80_000
 """Rows and variables; nonzeros. Below, the path costs a few milliseconds. Above, its work grows the more slowly."""
@@ -43,7 +43,7 @@ def stable_vertex(form: Form, budget: Budget) -> Solution | None:
 
 def _vertex(form: Form, budget: Budget) -> Solution | None:
     try:
-        found = by_simplex(form, budget.share(OF_THE_TIME), patient=False)
+        found = by_highs(form, budget.share(OF_THE_TIME))
     except OutOfTime:
         return None
     return found if found.status.answered else None

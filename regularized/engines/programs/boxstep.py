@@ -1,0 +1,127 @@
+"""Taking the bias out of a regularized answer, by the boxstep method of Marsten, Hogan and Blankenship.
+
+Regularizing lets every row give way in the direction that pays, so the objective is biased by the sum of the rows'
+effects. In the optimum of the stated data the same errors have random signs and mostly cancel. That optimum is bad only
+where multipliers or variables grow far beyond their natural size.
+
+A boxstep solves the stated program with the multipliers and the variables held in a box around the last pair. A row
+gives way only where its multiplier would leave the box, and by no more than its noise. Likewise a cost gives way only
+where its variable would leave the box, and by no more than its column's noise.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import scipy.sparse as sp
+
+from modeling.certificates.optimum import column_noise, column_radius
+from modeling.certificates.point import Point
+from modeling.core.elastic import with_priced_violations, with_rows_in_front
+from modeling.core.form import Form
+from modeling.core.operators import Array, norm, row_indices, scaled
+from modeling.core.widening import signs_of
+from modeling.protocol.solver import Budget, Solution
+from regularized.engines.programs.certified import certified, point_of
+from regularized.engines.programs.subproblems import restricted, solve_subproblem
+
+BOX = 1.01
+"""The box reaches this multiple of a natural size. It exceeds 1 so that zero lies strictly inside."""
+MOST_STEPS = 5
+"""Each step widens the box, so many steps would end at the optimum of the stated data, however unstable it is."""
+SMALL_BIAS = 0.2
+"""A bias is small below this share of the noise's likely effect, the Euclidean norm of the rows' effects."""
+NARROW_GIVE = 1.02
+"""Rows give way by this multiple of their noise. The true data lie within the noise itself, perhaps only just."""
+WIDE_GIVE = 2.5
+"""Where that is too little for the rows to meet, they give way by this multiple. The certificate allows 3."""
+COST_GIVE = 2.0
+"""A variable leaves its box at this multiple of its column's noise. The certificate allows 3."""
+
+
+def boxsteps(form: Form, start: Solution, budget: Budget) -> Iterator[Solution]:
+    """The steps from a regularized pair that pass the certificate, until the bias is small."""
+    for step in islice(_steps(form, start, budget), MOST_STEPS):
+        answer = certified(form, step, budget)
+        if answer is not None:
+            yield answer
+            if _bias_is_small(form, answer):
+                return
+
+
+def _steps(form: Form, centre: Solution, budget: Budget) -> Iterator[Solution]:
+    """Rows that cannot meet within the narrow give get the wide one."""
+    for give in (NARROW_GIVE, WIDE_GIVE):
+        while True:
+            x, y = centre.pair
+            step = solve_subproblem(_step_program(form, x, y, give), budget)
+            if not step.status.answered:
+                break
+            centre = restricted(step, form)
+            yield centre
+
+
+def _bias_is_small(form: Form, answer: Solution) -> bool:
+    x, y = answer.pair
+    point = point_of(form, x)
+    return bool(np.abs(y) @ point.violation <= SMALL_BIAS * norm(y * point.even_noise))
+
+
+def _step_program(form: Form, x: Array, y: Array, give: float) -> Form:
+    point = point_of(form, x)
+    noisy = noisy_rows(point)
+    radius = np.where(noisy, BOX * np.maximum(natural_prices(point, y), np.abs(y)), np.inf)
+    boxed, exit_costs = _with_a_box_on_x(form, point, y)
+    program, violations = with_priced_violations(
+        boxed, np.append(exit_costs, radius + y), np.append(exit_costs, radius - y)
+    )
+    slopes, constants = _largest_violations(point, give)
+    slopes.resize(form.row_count, program.size)
+    limits = sp.csr_array(violations[len(exit_costs) :] - slopes)[noisy]
+    return with_rows_in_front(program, limits, np.full(limits.shape[0], -np.inf), constants[noisy])
+
+
+def noisy_rows(point: Point) -> Array:
+    """The rows that may give way. One whose variables are all zero has no noise at this point, but has at others."""
+    entries, noisy = point.form.errors.entries, point.noise > 0
+    if entries is not None:
+        noisy[: entries.shape[0]] |= entries @ np.ones(entries.shape[1]) > 0
+    return noisy & ~point.form.hard
+
+
+def natural_prices(point: Point, y: Array) -> Array:
+    """How far each multiplier can move before it doubles the terms of a column."""
+    column_terms = point.costs + point.curvature_terms + np.abs(y) @ point.magnitudes
+    entries, pressure = point.magnitudes, np.zeros(len(y))
+    shares = entries.data / np.where(column_terms > 0, column_terms, np.inf)[entries.indices]
+    np.maximum.at(pressure, row_indices(entries), shares)
+    return np.divide(1.0, pressure, out=pressure, where=pressure > 0)
+
+
+def _with_a_box_on_x(form: Form, point: Point, y: Array) -> tuple[Form, Array]:
+    """The form with a row for each variable that could leave its box, and the cost of a unit beyond each."""
+    x = point.x
+    radius = BOX * np.maximum(point.reach(np.ones(form.row_count, bool)), np.abs(x))
+    lower = np.where(x - radius > form.lower, x - radius, -np.inf)
+    upper = np.where(x + radius < form.upper, x + radius, np.inf)
+    noise = column_noise(point, y) + column_radius(point, y, with_costs=True) * form.space.roots / np.sqrt(form.size)
+    boxed = (noise > 0) & (np.isfinite(lower) | np.isfinite(upper))
+    rows = sp.eye_array(form.size, format="csr")[boxed]
+    return with_rows_in_front(form, rows, lower[boxed], upper[boxed]), COST_GIVE * noise[boxed]
+
+
+def _largest_violations(point: Point, give: float) -> tuple[sp.csr_array, Array]:
+    """The slopes and the constants of the linear functions of x that bound the rows' violations.
+
+    Under entrywise noise this is Oettli and Prager's bound, with a variable of either sign counted where it is now.
+    Under other noise the errors may be uneven, so a row may also keep the violation that it has.
+    """
+    form, errors = point.form, point.form.errors
+    if errors.entries is None:
+        constants = np.clip(point.violation, give * point.even_noise, WIDE_GIVE * point.noise)
+        return sp.csr_array((form.row_count, form.size)), constants
+    entries = sp.csr_array(errors.entries, copy=True)
+    entries.resize(form.row_count, form.size)
+    signs = signs_of(form)
+    constants = errors.of_values(point.sides) * errors.noisy_rows + entries @ np.abs(point.x * (signs == 0))
+    return scaled(entries, np.full(form.row_count, give), signs), give * constants
