@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, State, Status, watching
@@ -16,6 +17,27 @@ TRACED_VARIABLES = 12
 def traced(x: Array) -> dict[str, float]:
     """A small problem's history also holds its point."""
     return {f"x[{j}]": value for j, value in enumerate(x)} if len(x) <= TRACED_VARIABLES else {}
+
+
+def with_last_row(form: Form, solution: Solution, budget: Budget, **parameters: float) -> Solution:
+    """The history ends at the point that is returned. A column that the point does not determine keeps its value."""
+    if solution.x is None or not solution.history:
+        return solution
+    x, y = solution.x, solution.multipliers
+    measures: dict[str, Any] = {
+        "iteration": solution.iterations,
+        "objective": form.stated_value(x),
+        "violation": form.data_norm(form.violations(x)),
+        "uncertainty": solution.uncertainty,
+    }
+    if y is not None:
+        values = form.rows(x)
+        measures["complementarity"] = float(y @ np.where(y != 0, values - form.nearer_sides(values), 0.0))
+    known = measures | traced(x) | parameters
+    row = {name: known.get(name, column[-1]) for name, column in solution.history.items()}
+    if budget.callback is not None:
+        budget.callback(State(x, y, row))
+    return solution.replace(history={name: np.append(column, row[name]) for name, column in solution.history.items()})
 
 
 def iterate(states: Iterable[State], budget: Budget, limit: float) -> Solution:

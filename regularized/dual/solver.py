@@ -9,17 +9,15 @@ from modeling.core.form import Form
 from modeling.errors import InputError
 from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex, with_entries
-from regularized.engines.conic import exact as conic_exact
-from regularized.engines.conic import noisy as conic_noisy
+from regularized.engines.conic import balance as conic
 from regularized.engines.equations.fit import fit
 from regularized.engines.equations.rules import check_alpha_or_rule, rule_name
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import follow_central_path, start_path
-from regularized.engines.programs.exact import diagnosed, solve_exact
+from regularized.engines.programs.exact import INTERIOR_POINT, diagnosed, solve_exact
 from regularized.engines.programs.integers import solve_with_integers
 from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.vertex import stable_vertex
 
 PROGRAM_RULES = ("balance", "discrepancy", "generalized-discrepancy")
 
@@ -64,16 +62,13 @@ class DualRegularization:
         if form.integer is not None:
             require(not self.alpha, "with integers it chooses alpha itself; leave alpha out")
             return solve_with_integers(form.as_exact() if self.alpha == 0 else form, budget, self._program)
-        conic = form.cones is not None
-        if self.alpha and conic:
-            return conic_noisy.at_alpha(form, self.alpha, self.rho or 0.0, budget)
+        if self.alpha and form.cones is not None:
+            return conic.at_alpha(form, self.alpha, self.rho or 0.0, budget)
         if self.alpha:
             return self._at_alpha(form, self.alpha, budget)
-        if self.rule is None and self.alpha is None and (vertex := stable_vertex(form, budget)) is not None:
-            return vertex
         if self.alpha == 0 or form.exact or not (form.own_part.row_count or form.errors.objective or form.own is None):
-            return (conic_exact.solve_exact if conic else solve_exact)(form.as_exact(), budget)
-        found = (conic_noisy.solve_noisy if conic else solve_noisy)(form, budget, self.rule in (None, "balance"))
+            return solve_exact(form.as_exact(), budget)
+        found = solve_noisy(form, budget, self.rule in (None, "balance"))
         if not found.curve or found.parameter is None:
             return found
         curve = {**found.curve, "parameter": found.curve["parameter"] / 2}
@@ -90,4 +85,5 @@ class DualRegularization:
             return unbounded(form.as_exact(), budget) or found
         message = found.message or "The regularized problem was solved at the given alpha."
         found = found.with_evidence(regularization=Regularization(alpha, self.rho or 0.0))
-        return diagnosed(form, found.replace(regularized=True, parameter=alpha, rule="given", message=message), budget)
+        found = found.replace(regularized=True, parameter=alpha, rule="given", message=message, method=INTERIOR_POINT)
+        return diagnosed(form, found, budget)

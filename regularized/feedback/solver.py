@@ -9,13 +9,13 @@ from modeling.core.form import Form
 from modeling.formulas.batch import batched
 from modeling.protocol.optimality import active_rows
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require_smooth, with_entries
+from regularized.engines.driver import drive, rows_first
 from regularized.engines.equations.fit import with_estimated_noise
-from regularized.engines.programs.corrected import on_consistent_rows
+from regularized.engines.programs.debias import debiased_if_noisy
 from regularized.engines.programs.exact import diagnosed, solve_exact
 from regularized.engines.programs.local import local_minimum
 from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.row_by_row import with_rows_repaired
 from regularized.feedback.follow import Follower
 from regularized.feedback.functions import GRAPHS, graph_of
 from regularized.feedback.system import System
@@ -67,10 +67,10 @@ class Feedback:
         """The reciprocal function's path is a regularized central path, which has its own fast steps."""
         if self.function == "reciprocal":
             return solve_exact(form, budget) if form.exact else solve_noisy(form, budget, not form.fit, tied=True)
-        return on_consistent_rows(form, budget, self._by_newton)
+        return drive(form, budget, rows_first(self._by_newton))
 
     def _by_newton(self, form: Form, budget: Budget) -> Solution:
-        found = unbounded(form, budget) or with_rows_repaired(form, self._follower(form, budget).to_the_end(), budget)
+        found = unbounded(form, budget) or debiased_if_noisy(form, self._follower(form, budget).to_the_end(), budget)
         if found.status is not Status.INACCURATE:
             return found
         return found.replace(message="Newton's method lost this function's path. The default function is sturdier.")

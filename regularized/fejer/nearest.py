@@ -18,6 +18,7 @@ from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, diagonal, stacked
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution
+from regularized.engines.driver import Diagnosis
 from regularized.engines.programs.certified import certified
 from regularized.engines.saddle.run import Outset, Run
 from regularized.engines.saddle.testing import unsearched
@@ -35,8 +36,9 @@ def nearest(form: Form, found: Solution, anchor: Array | None, budget: Budget) -
     if not (face.lower < face.upper).any():
         return found
     try:
-        outset = Outset(found.x, centre=centre, least=Solution(found.x))
-        foot = Run(face, started, Budget(budget.deadline), outset).follow(UNASKED_STEPS if anchor is None else None)
+        quiet, outset = Budget(budget.deadline), Outset(found.x, centre=centre)
+        run = Run(face, started, quiet, outset, Diagnosis(face, quiet, corrected_at=found.x))
+        foot = run.follow(UNASKED_STEPS if anchor is None else None)
         test = partial(certified, form, found.replace(x=foot.x), tolerance=found.evidence.tolerance)
         better = unsearched(test) if foot.status.answered else None
     except OutOfTime:

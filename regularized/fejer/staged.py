@@ -21,8 +21,8 @@ from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status
 from modeling.protocol.start import starting_point
 from regularized.engines.accelerated import accelerated_steps
+from regularized.engines.programs.debias import debiased_if_noisy
 from regularized.engines.programs.exact import RAN_OFF
-from regularized.engines.programs.row_by_row import with_rows_repaired
 from regularized.fejer.step import Step, csr_parts
 
 FALL, LEAST_EPS = 0.25, 1e-15
@@ -152,4 +152,4 @@ def staged(form: Form, anchor: Array, budget: Budget) -> Solution:
     if found.status is Status.LIMIT and budget.remaining:
         found = found.replace(message=f"It had not converged after {found.iterations} steps. Try Feedback.")
     found = found.replace(parameter=stages.eps, regularized=not form.exact, uncertainty=stages.uncertainty)
-    return with_rows_repaired(form, found.with_evidence(noise_radius=form.errors.rhs), budget)
+    return debiased_if_noisy(form, found.with_evidence(noise_radius=form.errors.rhs), budget)

@@ -15,12 +15,12 @@ from modeling.errors import InputError
 from modeling.protocol import optimality
 from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_convex
+from regularized.engines.driver import drive, rows_first
 from regularized.engines.equations.fit import with_estimated_noise
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.corrected import on_consistent_rows
+from regularized.engines.programs.debias import debiased_if_noisy
 from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.programs.rays import unbounded
-from regularized.engines.programs.row_by_row import with_rows_repaired
 from regularized.engines.saddle import solve as saddle
 from regularized.engines.saddle.run import Outset
 from regularized.kuhn_tucker.lagrangian import Lagrangian
@@ -83,7 +83,7 @@ class SequentialKuhnTucker:
             return self._run(form, budget)
         if form.curved and not form.explicit:
             return self._run(form, budget)
-        return on_consistent_rows(form, budget, self._bounded_run)
+        return drive(form, budget, rows_first(self._bounded_run))
 
     def _bounded_run(self, form: Form, budget: Budget) -> Solution:
         return (unbounded(form, budget) if form.explicit else None) or self._run(form, budget)
@@ -112,7 +112,7 @@ class SequentialKuhnTucker:
             uncertainty=_uncertainty(form, found.x, found.multipliers) if at_noise and not form.fit else None,
             rule=self._stop,
         )
-        return found if steps else with_rows_repaired(form, found, budget)
+        return found if steps else debiased_if_noisy(form, found, budget)
 
     def _theorem_steps(self, form: Form) -> int:
         delta = self.delta or max(form.errors.norms)

@@ -14,18 +14,15 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from modeling.certificates.optimum import column_noise
-from modeling.certificates.point import Point
-from modeling.certificates.tolerances import Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array, peak
-from modeling.protocol.iteration import iterate, traced
+from modeling.protocol.iteration import iterate, traced, with_last_row
 from modeling.protocol.solver import Budget, Solution, State
 from regularized.engines.interior_point.central_path import CentralPath, Iterate
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import SMALL_SHARE, follow_central_path, start_path
-from regularized.engines.programs.certified import STRICT
 from regularized.engines.programs.effects import Effects, effects, outweighs_a_cost, scaled_noise
+from regularized.engines.programs.exact import INTERIOR_POINT
 
 FIRST_PRIMAL = 1e-2
 """The first primal regularization over the first dual one. Rows are more often fragile than costs."""
@@ -50,8 +47,6 @@ CENTRED = 0.3
 """The share of a trial's allowed gap that is left to complementarity."""
 FINAL_TOLERANCE, FINAL_SHARE = 1e-8, 1e-4
 """The chosen trial is solved to the first, and to the second as a share of E."""
-MOST_RELIEF = 1e-2
-"""Reweighting keeps at least this share of a regularization, since a row that vanishes has no noise at all."""
 T = TypeVar("T")
 
 
@@ -92,6 +87,8 @@ class Trial(Generic[T]):
 class Balancing(ABC, Generic[T]):
     """The search over decades. A subclass solves each trial. `tied` moves both regularizations as one parameter."""
 
+    method: str
+
     def __init__(self, form: Form, budget: Budget, scaled: Scaled, tied: bool) -> None:
         self.form, self.budget, self.tied, self.scaled = form, budget, tied, scaled
         self.noise = scaled_noise(self.scaled)
@@ -109,6 +106,9 @@ class Balancing(ABC, Generic[T]):
 
     @abstractmethod
     def _solve(self, origin: Trial[T], place: Decades) -> Trial[T]: ...
+
+    @abstractmethod
+    def solution(self, best: Trial[T], noise_multiple: float) -> Solution: ...
 
     @property
     def best(self) -> Trial:
@@ -169,7 +169,8 @@ class Balancing(ABC, Generic[T]):
         unexplained = np.abs(history["objective"] - self.form.stated_value(x)) - 2 * history["uncertainty"]
         milder = (history["tau"] <= dual) & (history["rho"] <= primal / 2)
         order = np.argsort(history["tau"], kind="stable")
-        return Solution(
+        curve = {"parameter": history["tau"][order], "criterion": history["uncertainty"][order]}
+        claim = Solution(
             x,
             multipliers=y,
             regularized=True,
@@ -178,12 +179,16 @@ class Balancing(ABC, Generic[T]):
             iterations=self._steps,
             history=history,
             rule="balance",
-            curve={"parameter": history["tau"][order], "criterion": history["uncertainty"][order]},
+            method=self.method,
+            curve=curve,
         )
+        return with_last_row(self.form, claim, self.budget, tau=dual, rho=primal / 2)
 
 
 class Search(Balancing[Iterate]):
     """Along the central path."""
+
+    method = INTERIOR_POINT
 
     def __init__(self, form: Form, budget: Budget, tied: bool) -> None:
         super().__init__(form, budget, Scaled(form), tied)
@@ -230,23 +235,6 @@ class Search(Balancing[Iterate]):
             path.go_to(best.iterate)
         (noise, *biases), self._steps = effects(path), self._steps + (final.iterations or 0)
         return self._solution(best, *path.answer(), noise_multiple * noise + 2 * sum(biases) + path.errors().gap)
-
-    def reweighted(self, best: Trial, found: Solution) -> Solution:
-        """`found` solved again, more closely, with less regularization in each row and column that it moves by more
-        than their own noise."""
-        path, scaled, (x, y) = self.path, self.scaled, self.path.answer()
-        point = Point(self.form, x, Tolerances.of(self.form))
-        of_columns = column_noise(point, y)[scaled.free] * scaled.columns / scaled.cost
-        primal = path.primal_regularization * relief(of_columns, path.proximal_force)
-        path.regularize(primal, path.dual_regularization * relief(point.noise * scaled.rows, path.row_shift))
-        path.go_to(best.iterate)
-        follow_central_path(path, Budget(self.budget.deadline), tolerance=STRICT)
-        x, y = path.answer()
-        return found.replace(x=x, multipliers=y)
-
-
-def relief(noise: Array, moved: Array) -> Array:
-    return np.clip(np.nan_to_num(noise / np.abs(moved), nan=1), MOST_RELIEF, 1)
 
 
 def _trial_steps(path: CentralPath) -> Iterator[State]:

@@ -19,6 +19,7 @@ from modeling.certificates.optimum import column_noise, column_radius
 from modeling.certificates.point import Point
 from modeling.core.elastic import with_priced_violations, with_rows_in_front
 from modeling.core.form import Form
+from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, norm, row_indices, scaled
 from modeling.core.widening import signs_of
 from modeling.protocol.solver import Budget, Solution
@@ -37,6 +38,14 @@ WIDE_GIVE = 2.5
 """Where that is too little for the rows to meet, they give way by this multiple. The certificate allows 3."""
 COST_GIVE = 2.0
 """A variable leaves its box at this multiple of its column's noise. The certificate allows 3."""
+
+
+def takes_boxsteps(form: Form, start: Solution) -> bool:
+    """The step is posed for a convex program with entries, whose objective and rows are at most quadratic."""
+    functions = (form.objective, *form.curved)
+    explicit = form.explicit and all(isinstance(function, Quadratic) for function in functions)
+    finite = start.x is not None and start.multipliers is not None and np.isfinite(np.append(*start.pair)).all()
+    return bool(explicit and finite and form.convex and not form.fit)
 
 
 def boxsteps(form: Form, start: Solution, budget: Budget) -> Iterator[Solution]:

@@ -6,42 +6,30 @@ from functools import partial
 import numpy as np
 
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import PROOF, Tolerances
+from modeling.certificates.tolerances import COSTS, PROOF, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.certified import certified
-from regularized.engines.programs.diagnosis import conflict_near, least_correction
 
 Method = Callable[[Form, Budget], Solution]
 ROOM = 1e-5
 """The share of the correction by which rows are widened, where the method needs an interior."""
-
-
-def on_consistent_rows(form: Form, budget: Budget, method: Method) -> Solution:
-    """Run a method that needs its rows to hold, after correcting them if they conflict."""
-    least = least_correction(form, budget) if form.row_count else Solution(None)
-    if least.status is Status.INFEASIBLE:
-        return least
-    if least.status is Status.CORRECTED:
-        return corrected(form, least, budget, method)
-    found = method(form, budget)
-    if found.status is Status.UNBOUNDED:
-        return found.with_evidence(witness=least.x)
-    if found.x is None or found.status is Status.LIMIT:
-        return found
-    # Far out, a bare conflict is lost in the rows' terms. It shows again at the optimum.
-    near = conflict_near(form, found.x, budget)
-    return found if near is None else corrected(form, near, budget, method)
+CONIC_ROOMS = (0.0, 1e-9, 1e-7, ROOM)
+"""The shares that are tried with cones. Corrected rows may only touch a cone, and then no multipliers exist."""
 
 
 def corrected(form: Form, least: Solution, budget: Budget, method: Method, face_first: bool = False) -> Solution:
     """`least` is a point of least violation. `face_first` suits a method that slows, rather than fails, where the
     rows leave no interior."""
-    return reported(form, least, _best_point(form, least, budget, _attempts(form, least, budget, method, face_first)))
+    if form.cones is None:
+        attempts = _attempts(form, least, budget, method, face_first)
+    else:
+        attempts = _conic_attempts(form, least, budget, method)
+    return _reported(form, least, _best_point(form, least, budget, attempts))
 
 
-def reported(form: Form, least: Solution, found: Solution) -> Solution:
+def _reported(form: Form, least: Solution, found: Solution) -> Solution:
     """What was found under the correction, with the status and the message that it has for the rows as stated."""
     cause = "The rows conflict" + ("" if form.exact else " by more than the noise")
     if found.status is Status.UNBOUNDED:
@@ -54,7 +42,8 @@ def reported(form: Form, least: Solution, found: Solution) -> Solution:
         message = f"{cause}{near}. This is the best point under their least correction."
         return found.replace(status=Status.CORRECTED, message=message)
     message = f"{cause}. This point needs their least correction, but the best such point was not found."
-    return Solution(least.x, Status.LIMIT if found.status is Status.LIMIT else Status.INACCURATE, message=message)
+    status = Status.LIMIT if found.status is Status.LIMIT else Status.INACCURATE
+    return Solution(least.x, status, message=message, method=found.method)
 
 
 def _best_point(form: Form, least: Solution, budget: Budget, attempts: Iterator[Solution]) -> Solution:
@@ -64,7 +53,9 @@ def _best_point(form: Form, least: Solution, budget: Budget, attempts: Iterator[
     a scale there, but it does in `form`.
     """
     for attempt in attempts:
-        found = attempt.with_evidence(farkas=least.evidence.farkas, witness=least.x)
+        found = attempt.with_evidence(
+            farkas=least.evidence.farkas, cone_farkas=least.evidence.cone_farkas, witness=least.x
+        )
         final = found.status in (Status.UNBOUNDED, Status.LIMIT)
         judged_otherwise = found.status.answered and (form.fit or not form.convex)
         if final or judged_otherwise:
@@ -86,6 +77,14 @@ def _attempts(form: Form, least: Solution, budget: Budget, method: Method, face_
     shift = form.violations(least.x) * ~form.hard
     typical_shift = form.data_norm(shift) / np.sqrt(form.row_count * form.weights)
     yield method(tight.widened(ROOM * (np.abs(shift) + typical_shift)), budget)
+
+
+def _conic_attempts(form: Form, least: Solution, budget: Budget, method: Method) -> Iterator[Solution]:
+    assert least.x is not None
+    tight, shift = form.corrected_for(least.x), np.abs(form.violations(least.x)) * ~form.hard
+    shift += form.data_norm(shift) / np.sqrt(form.row_count * form.weights) * (shift > COSTS * shift.max())
+    for room in CONIC_ROOMS:
+        yield method(tight.widened(room * shift), budget)
 
 
 def _on_the_face(form: Form, x: Array, v: Array, budget: Budget, method: Method) -> Solution:

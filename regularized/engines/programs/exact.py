@@ -1,6 +1,6 @@
 """A program with exact data: its optimum, or else the best point under the least correction, or else its ray."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
@@ -12,17 +12,18 @@ from modeling.core.operators import peak
 from modeling.errors import OutOfTime
 from modeling.protocol import optimality
 from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.conic.exact import conic_optimum
+from regularized.engines.driver import NO_OPTIMUM, Diagnosis, drive
 from regularized.engines.interior_point.central_path import CentralPath
 from regularized.engines.interior_point.newton_system import FAST, ROBUST, FactorizationOptions
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import TOLERANCE, follow_central_path, kuhn_tucker_error, start_path
-from regularized.engines.programs.certified import STRICT, certified, polish
-from regularized.engines.programs.corrected import on_consistent_rows
+from regularized.engines.programs.certified import OPTIMAL, STRICT, certified, polish
 from regularized.engines.programs.diagnosis import conflict_near, least_correction
-from regularized.engines.programs.rays import MISSING, unbounded
 from regularized.engines.programs.libraries import by_clarabel, by_highs
+from regularized.engines.programs.rays import MISSING, unbounded
 
-OPTIMAL = "The optimum of the data as stated."
+INTERIOR_POINT = "dual regularization, interior point"
 RAN_OFF = f"The objective still improves as x passes every bound. {MISSING}"
 FAR, STILL_FEASIBLE = 1e8, 1e-6
 """A curved program has run off if its scaled x is beyond the first, and its rows hold to the second."""
@@ -34,45 +35,45 @@ RESCALINGS = 8
 
 
 def solve_exact(form: Form, budget: Budget) -> Solution:
+    if form.cones is not None:
+        return drive(form, budget, conic_optimum)
+    claim = drive(form, budget, _optimum)
+    return claim if claim.method else claim.replace(method=INTERIOR_POINT)
+
+
+def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
     scaled = Scaled(form)
-    found = along_the_path(scaled, budget, FAST)
-    if found.status is Status.LIMIT or (found.status is Status.SOLVED and not form.polishable):
-        return found
+    if diagnosis.corrected_at is not None:
+        return _on_rows_that_meet(scaled, along_the_path(scaled, budget), budget, _by_libraries(form, budget))
+    end = along_the_path(scaled, budget, FAST)
+    if end.status is Status.LIMIT or (end.status is Status.SOLVED and not form.polishable):
+        return end
     try:
-        return _finished(scaled, found, budget)
+        if end.status is Status.SOLVED:
+            exact = _to_rounding(scaled, end, budget)
+            if exact is None and form.size > MANY:
+                exact = _nearly_to_rounding(form, end, budget)
+            if exact is not None and not may_hide_a_ray(form, exact):
+                return exact
+        if diagnosis.finds_a_conflict():
+            return NO_OPTIMUM
+        best = _on_rows_that_meet(scaled, end, budget)
+        if best.x is not None and best.status is not Status.LIMIT:
+            diagnosis.finds_a_conflict_near(best.x)
+        return best
     except OutOfTime:
-        return found.replace(
-            status=Status.LIMIT, message="The time was up before this point was finished. Raise `time_limit`."
-        )
+        message = "The time was up before this point was finished. Raise `time_limit`."
+        return end.replace(status=Status.LIMIT, message=message)
 
 
-def _finished(scaled: Scaled, found: Solution, budget: Budget) -> Solution:
-    form = scaled.form
-    if found.status is Status.SOLVED:
-        exact = _to_rounding(scaled, found, budget)
-        if exact is None and form.size > MANY:
-            exact = _nearly_to_rounding(form, found, budget)
-        if exact is None and form.linear:
-            exact = _to_rounding(scaled, by_highs(form, budget), budget)
-        if exact is not None and not may_hide_a_ray(form, exact):
-            return exact
-
-    def on_these_rows(rows: Form, budget: Budget) -> Solution:
-        return consistent(rows, budget, tried=found if rows is form else None)
-
-    return on_consistent_rows(form, budget, on_these_rows)
-
-
-def consistent(form: Form, budget: Budget, tried: Solution | None = None) -> Solution:
-    """For rows that are known to meet. `tried` is where the path has already led."""
-    scaled = Scaled(form)
-    found = tried or along_the_path(scaled, budget)
-    if found.status is Status.LIMIT:
-        return found
-    best = _quadratic(scaled, found, budget) if form.polishable else _curved(form, found, budget)
-    if best is None and not found.status.answered:
-        return found.replace(message=f"{found.message} Check the model's scaling, or declare its noise.")
-    return best or found
+def _on_rows_that_meet(scaled: Scaled, end: Solution, budget: Budget, others: Iterable[Solution] = ()) -> Solution:
+    """From the `end` of the path, or else from the `others`' points."""
+    if end.status is Status.LIMIT:
+        return end
+    best = _quadratic(scaled, end, others, budget) if scaled.form.polishable else _curved(scaled.form, end, budget)
+    if best is None and not end.status.answered:
+        return end.replace(message=f"{end.message} Check the model's scaling, or declare its noise.")
+    return best or end
 
 
 def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:
@@ -126,10 +127,10 @@ def may_hide_a_ray(form: Form, found: Solution) -> bool:
     return bool(point.curvature_terms @ size > CANCELLATION * (point.costs + np.abs(point.bend)) @ size)
 
 
-def _quadratic(scaled: Scaled, found: Solution, budget: Budget) -> Solution | None:
+def _quadratic(scaled: Scaled, found: Solution, others: Iterable[Solution], budget: Budget) -> Solution | None:
     """An optimum to rounding, or else a ray, or else the point that passes the closest tolerance."""
     form, candidates = scaled.form, []
-    for rough in chain([found], _second_opinions(form, budget)):
+    for rough in chain([found], others):
         finished = polish(scaled, rough, budget)
         if not rough.status.answered:
             finished = finished.replace(message=OPTIMAL, parameter=0.0)
@@ -144,10 +145,10 @@ def _quadratic(scaled: Scaled, found: Solution, budget: Budget) -> Solution | No
     return next(filter(None, loose), None)
 
 
-def _second_opinions(form: Form, budget: Budget) -> Iterator[Solution]:
-    if form.linear:
-        yield by_highs(form, budget)
-    yield by_clarabel(form, budget)
+def _by_libraries(form: Form, budget: Budget) -> Iterator[Solution]:
+    """Corrected rows leave no interior, so the path may stall on them."""
+    for library in (by_highs, by_clarabel) if form.linear else (by_clarabel,):
+        yield library(form, budget).replace(message=OPTIMAL, parameter=0.0).after("least correction")
 
 
 def _curved(form: Form, found: Solution, budget: Budget) -> Solution | None:

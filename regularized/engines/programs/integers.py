@@ -14,16 +14,18 @@ from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, diagonal
+from modeling.core.widening import oettli_prager
 from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.corrected import ROOM, Method
 from regularized.engines.programs.rays import MISSING
-from regularized.engines.programs.row_by_row import widened_by_its_noise
 
 SEARCHING = 0.9
 """The share of the time left that a search may take. The rest finishes its best point."""
 MOST_BRANCHES = 200
 """On integers that a backend left just off whole numbers."""
+WIDENING = 2.0
+"""Times a noise that is not entrywise. That stays below the certificate's 3, and covers most of a Gaussian's range."""
 TIED = 1e-6
 """Corrections whose squares differ by less than this share are of one size."""
 ONLY_BY_THE_NOISE = (
@@ -123,7 +125,9 @@ def _loosened(form: Form, budget: Budget, rest: Method) -> Form:
         if x is None
         else x + np.sign(x) * form.integer * ~((form.lower >= 0) | (form.upper <= 0))
     )
-    return widened_by_its_noise(Point(form, x, Tolerances.proof()))
+    if form.errors.entries is not None:
+        return oettli_prager(form, x)
+    return form.widened(WIDENING * Point(form, x, Tolerances.proof()).even_noise).as_exact()
 
 
 def _best(

@@ -13,7 +13,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import follow_central_path, kuhn_tucker_error, start_path
 from regularized.engines.programs.certified import polish
 from regularized.engines.programs.diagnosis import CLOSELY
-from regularized.engines.programs.libraries import by_simplex
+from regularized.engines.programs.libraries import by_highs
 
 PROJECTED = 0.01
 """The projection d of -c on a cone has -c'd = d'd. One that misses by more than this share is not trusted."""
@@ -59,7 +59,7 @@ def _best_direction(form: Form, directions: Form, budget: Budget) -> Array | Non
     scaled = Scaled(directions)
     rough = follow_central_path(start_path(scaled), budget, kuhn_tucker_error, CLOSELY)
     if not rough.status.answered and directions.linear:  # A cone often has no interior, and the path then fails.
-        vertex = by_simplex(directions, budget)
+        vertex = by_highs(directions, budget)
         rough = vertex if vertex.status.answered else rough
     found = polish(scaled, rough, budget)
     if found.x is None or found.multipliers is None or not passed(ray_checks(form, found.x)):

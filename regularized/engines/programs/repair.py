@@ -1,15 +1,13 @@
 """From a point whose rows hold within the noise on the whole, to one where each row holds within its own."""
 
-import numpy as np
-import scipy.sparse as sp
-
 from modeling.certificates import feasibility, search
 from modeling.certificates.certificate import passed
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array
-from modeling.protocol.solver import Budget
+from modeling.protocol.solver import Budget, Solution
+from regularized.engines.programs.certified import certified
 
 FAR = 10.0
 """A repair has gone far out if it multiplies a row's terms by this, until the noise is near the old violation."""
@@ -32,13 +30,9 @@ def repaired(form: Form, x: Array, budget: Budget) -> Array | None:
     return None if (swallowed & (after.terms > FAR * before.terms) & (before.sides != 0)).any() else found
 
 
-def at_its_objective(form: Form, x: Array) -> Form:
-    """With one more row, a hard one, that holds the objective to first order where it is at x."""
-    gradient = form.objective.gradient(x)
-    return form.replace(
-        matrix=sp.vstack([sp.csr_array(form.matrix), sp.csr_array(gradient[None])], format="csr"),
-        row_lower=np.append(form.row_lower, gradient @ x),
-        row_upper=np.append(form.row_upper, gradient @ x),
-        weights=np.append(form.weights, 1.0),
-        hard=np.append(form.hard, True),
-    )
+def within_noise(form: Form, claim: Solution, budget: Budget) -> Solution | None:
+    """The claim, moved as little as brings each row within its noise; None if that point is not optimal."""
+    if claim.x is None or (x := claim.x if form.cones else repaired(form, claim.x, budget)) is None:
+        return None
+    moved = abs(form.objective.value(x) - form.objective.value(claim.x))
+    return certified(form, claim.replace(x=x, uncertainty=(claim.uncertainty or 0.0) + moved), budget)

@@ -1,6 +1,6 @@
 """From an iterate to an answer that the checker passes.
 
-Where factoring is affordable, the point is finished on its active set, or moved into its rows' noise, long before the
+Where factoring is affordable, the point is finished on its active set, or by boxsteps under noise, long before the
 iteration alone would get there. Elsewhere it must pass as it is.
 """
 
@@ -15,10 +15,9 @@ from modeling.certificates.tolerances import Tolerances
 from modeling.core.operators import Array, peak
 from modeling.protocol.solver import Budget, Solution
 from regularized.engines.interior_point.polish import polished
-from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.certified import STRICT, certified, polish
+from regularized.engines.programs.certified import STRICT, certified
 from regularized.engines.programs.exact import may_hide_a_ray
-from regularized.engines.programs.row_by_row import AGREEING, EFFECTS, within_noise
+from regularized.engines.programs.uncertainty import likely_effect
 from regularized.engines.saddle.problem import Aim, Saddle
 from regularized.engines.saddle.testing import claim, unsearched, versions
 
@@ -72,25 +71,9 @@ def with_multipliers(saddle: Saddle, x: Array, y: Array, error: float, tolerance
     return None
 
 
-def mended(saddle: Saddle, x: Array, y: Array, error: float, budget: Budget) -> Solution | None:
-    """With the checker's search for better multipliers, and under noise for a point that meets each row."""
-    rough = with_uncertainty(saddle, x, y, claim(saddle, x, next(_multipliers(saddle, x, y, error))))
-    return (certified if saddle.form.exact else within_noise)(saddle.form, rough, budget)
-
-
-def polished_within_noise(saddle: Saddle, x: Array, y: Array, budget: Budget) -> Solution | None:
-    """Along a cost that is small beside the rest, the iteration creeps. The active set goes there at once, on rows
-    that are shifted to the point. Its multipliers are kept only if they let the noise do no more than before."""
-    form, rough = saddle.form, with_uncertainty(saddle, x, y, claim(saddle, x, y))
-    assert rough.x is not None and rough.multipliers is not None and rough.uncertainty is not None
-    off = form.rows(rough.x) - form.nearer_sides(form.rows(rough.x))
-    shifted = form.shifted(np.where(rough.multipliers != 0, off, form.violations(rough.x)) * ~form.hard)
-    found = polish(Scaled(shifted), rough, budget)
-    assert found.x is not None and found.multipliers is not None
-    effect = form.errors.effect(found.x, found.multipliers)
-    if effect > AGREEING * rough.uncertainty:
-        return None
-    return within_noise(form, found.replace(uncertainty=max(rough.uncertainty, EFFECTS * effect)), budget)
+def rough(saddle: Saddle, x: Array, y: Array, error: float) -> Solution:
+    """The iterate as a claim that is yet to be tested."""
+    return with_uncertainty(saddle, x, y, claim(saddle, x, next(_multipliers(saddle, x, y, error))))
 
 
 def _multipliers(saddle: Saddle, x: Array, y: Array, error: float) -> Iterator[Array]:
@@ -108,4 +91,4 @@ def with_uncertainty(saddle: Saddle, x: Array, y: Array, found: Solution) -> Sol
     bias = y @ saddle.dual.slope(y) + moved @ saddle.primal.slope(moved)
     unfinished = saddle.read(x, y).gap * (1 + np.abs(saddle.c @ x) + x @ (saddle.P @ x))
     own = 0.0 if saddle.aim is Aim.ANY_POINT else saddle.scaled.cost * float(2 * bias + unfinished)
-    return found.replace(uncertainty=form.errors.effect(found.x, found.multipliers) + own)
+    return found.replace(uncertainty=likely_effect(form, found.x, found.multipliers) + own)

@@ -11,16 +11,18 @@ from modeling.core.operators import Array, peak
 from modeling.protocol.evidence import LOOSEST
 from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status
+from regularized.engines.driver import NO_OPTIMUM, Diagnosis
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.certified import certified
+from regularized.engines.programs.certified import OPTIMAL, certified
+from regularized.engines.programs.debias import debiased
 from regularized.engines.programs.effects import FAR_OUT, scaled_noise
-from regularized.engines.programs.exact import OPTIMAL, may_hide_a_ray
-from regularized.engines.programs.noisy import qualified
+from regularized.engines.programs.exact import may_hide_a_ray
+from regularized.engines.programs.uncertainty import qualified
 from regularized.engines.saddle import finish, sides
 from regularized.engines.saddle.caps import caps
 from regularized.engines.saddle.problem import Huber, Method, Saddle
-from regularized.engines.saddle.suspicions import Suspicions
 from regularized.engines.saddle.testing import AT_REST, LAST_DIGITS, RESTS, Schedule, factorable, pivots, unsearched
+from regularized.engines.saddle.watch import Watch
 
 FIRST_TEST, CLOSE = 3e-4, 1e-5
 """The errors at which a point is first polished, and first tested as it is."""
@@ -40,12 +42,10 @@ class Outset(NamedTuple):
     x: Array | None = None
     y: Array | None = None
     centre: Array | None = None
-    least: Solution | None = None
-    """A point that meets the rows, if they are known to meet."""
 
 
 class Run:
-    def __init__(self, form: Form, method: Method, budget: Budget, outset: Outset) -> None:
+    def __init__(self, form: Form, method: Method, budget: Budget, outset: Outset, diagnosis: Diagnosis) -> None:
         self._form, self._method, self._budget, self._warm = form, method, budget, outset.y is not None
         self._saddle = saddle = Saddle(Scaled(form))
         y, self._level = np.zeros(saddle.m) if outset.y is None else outset.y, 0.0
@@ -57,7 +57,7 @@ class Run:
             saddle.dual = Huber.uncapped(DUAL_SHARE * self._level * dual * ~form.hard)
         start = (saddle.centre, y) if outset.x is None else saddle.coordinates(outset.x, y)
         self._process = method(saddle, *start, budget)
-        self.suspicions = Suspicions(saddle, self._process, method, budget, outset.least)
+        self._diagnosis, self._watch = diagnosis, Watch(saddle, self._process, method, budget, diagnosis)
         self._found: Solution | None = None
         self._capped = False
 
@@ -118,7 +118,7 @@ class Run:
 
     def _work(self) -> Generator[int, None, Solution | None]:
         """The answer, the verdict on a conflict, or None at rest."""
-        form, process, suspicions = self._form, self._process, self.suspicions
+        form, process, watch, diagnosis = self._form, self._process, self._watch, self._diagnosis
         if (
             self._warm
             and form.exact
@@ -132,20 +132,20 @@ class Run:
             yield taken
             if not schedule.due(error := self._reading.error, steps):
                 continue
-            found = yield from suspicions.from_the_drift(steps // 2 + 1)
-            if found is None and not (suspicions.conflict or suspicions.of_a_ray) and error <= FIRST_TEST:
+            found = yield from watch.from_the_drift(steps // 2 + 1)
+            if found is None and not (diagnosis.conflict or watch.drifts_along_a_ray) and error <= FIRST_TEST:
                 found = yield from self._answer(error, schedule.slow)
             if found is None and schedule.slow and (error <= STALLED or peak(process.x) > FAR_OUT):
-                found = yield from suspicions.unbounded()
-            if found is not None or suspicions.conflict:
-                return suspicions.least if suspicions.conflict else found
+                found = yield from watch.unbounded()
+            if found is not None or diagnosis.conflict:
+                return NO_OPTIMUM if diagnosis.conflict else found
             rests = rests + 1 if self._resting(error, schedule.slow) else 0
             if error <= FIRST_TEST and not form.exact and self._regularize(error):
                 schedule.error, rests = FIRST_TEST, 0
         return None
 
     def _resting(self, error: float, slow: bool) -> bool:
-        return slow and error <= NEARLY_AT_REST and not self.suspicions.open
+        return slow and error <= NEARLY_AT_REST and not self._watch.undecided
 
     def _regularize(self, error: float) -> bool:
         """Renew the caps. True if the weights were lowered as well."""
@@ -173,13 +173,9 @@ class Run:
             if found is None and slow:
                 found = unsearched(lambda none: certified(form, polished, none))
             if found is None and slow and close:
-                found = finish.mended(saddle, x, y, error, budget)
+                found = certified(form, finish.rough(saddle, x, y, error), budget)
         elif can_factor and close:
-            found = finish.as_it_is(saddle, x, y, error)
-            if found is None and (slow or self._capped):
-                found = finish.mended(saddle, x, y, error, budget)
-            if found is None and slow:
-                found = finish.polished_within_noise(saddle, x, y, budget)
+            found = debiased(form, finish.rough(saddle, x, y, error), budget, self._diagnosis.corrected_at is not None)
         elif not can_factor and form.exact and self._process.work < PATIENCE and not self._resting(error, slow):
             found = finish.as_it_is(saddle, x, y, error, PROOF) if error <= PROOF else None
         elif not can_factor and (close or (slow and error <= LOOSEST)):
@@ -193,6 +189,8 @@ class Run:
             )
         if found is None:
             return None
-        if (ray := (yield from self.suspicions.behind(found, self._level))) is not None:
+        if (ray := (yield from self._watch.behind(found, self._level))) is not None:
             return ray
-        return found.replace(message=message) if form.exact else qualified(form, saddle.scaled.cost, found)
+        if form.exact:
+            return found.replace(message=message)
+        return found if can_factor else qualified(form, found)

@@ -1,11 +1,12 @@
-"""An LP or a convex QP by a process: its optimum, or else the best point under the least correction, or its ray."""
+"""An LP or a convex QP by a process."""
 
 from collections.abc import Callable
 
 from modeling.core.form import Form
 from modeling.core.operators import matrix_free
+from modeling.protocol.iteration import with_last_row
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.programs.corrected import corrected
+from regularized.engines.driver import Diagnosis, drive
 from regularized.engines.saddle.problem import Method
 from regularized.engines.saddle.run import Outset, Run
 
@@ -22,14 +23,14 @@ def takes(form: Form) -> bool:
 def solve_by(method: Method, form: Form, budget: Budget, outset: Outset, choose: Choice | None = None) -> Solution:
     runs: list[Solution] = []
 
-    def followed(rows: Form, budget: Budget, outset: Outset) -> Solution:
-        runs.append(found := Run(rows, method, budget, outset).follow())
-        return choose(rows, found) if choose and found.status is Status.SOLVED else found
+    def followed(rows: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
+        start = outset if diagnosis.corrected_at is None else Outset(diagnosis.corrected_at, centre=outset.centre)
+        runs.append(claim := Run(rows, method, budget, start, diagnosis).follow())
+        return choose(rows, claim) if choose and claim.status is Status.SOLVED else claim
 
-    found = followed(form, budget, outset)
-    if found.status is Status.CORRECTED:
-        again = Outset(found.x, centre=outset.centre, least=Solution(found.x))
-        found = corrected(form, found, budget, lambda rows, budget: followed(rows, budget, again), face_first=True)
-        if found.status is Status.LIMIT:
-            found = found.replace(message=f"{found.message} {runs[-1].message}")
-    return found.replace(iterations=sum(run.iterations or 0 for run in runs), history=runs[-1].history)
+    answer = drive(form, budget, followed, face_first=True)
+    if answer.status is Status.LIMIT and len(runs) > 1:
+        answer = answer.replace(message=f"{answer.message} {runs[-1].message}")
+    answer = answer.replace(iterations=sum(run.iterations or 0 for run in runs), history=runs[-1].history)
+    moved_since = answer.x is not None and runs[-1].x is not None and (answer.x != runs[-1].x).any()
+    return with_last_row(form, answer, budget) if moved_since else answer

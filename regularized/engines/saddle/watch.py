@@ -1,16 +1,15 @@
-"""The dear tests for a conflict and for a ray. Each is a generator of the steps that it takes."""
+"""Watching a process for a conflict and for a ray. Each test is a generator of the steps that it takes."""
 
 from collections.abc import Generator, Iterator
-from functools import cached_property
 
 import numpy as np
 
 from modeling.certificates.certificate import passed
 from modeling.certificates.ray import ray_checks
 from modeling.core.operators import Array, norm, peak
-from modeling.protocol.solver import Budget, Solution, Status
+from modeling.protocol.solver import Budget, Solution
+from regularized.engines.driver import Diagnosis
 from regularized.engines.programs import rays
-from regularized.engines.programs.diagnosis import conflict_near
 from regularized.engines.programs.effects import FAR_OUT
 from regularized.engines.programs.noisy import TINY_NOISE
 from regularized.engines.saddle import drift
@@ -22,26 +21,19 @@ RAY_DIGITS = (1e-6, 1e-10)
 """Entries of a drift below these shares of the largest may stand for zeros."""
 
 
-class Suspicions:
-    """`least` is the verdict on the rows, with their point of least violation, once there is one."""
+class Watch:
+    """Fills in a `Diagnosis` from the process's own steps, since a large program allows no other test."""
 
-    def __init__(
-        self, saddle: Saddle, process: Process, method: Method, budget: Budget, least: Solution | None
-    ) -> None:
-        self._saddle, self._form, self._process, self._budget = saddle, saddle.form, process, budget
-        self.least = least if saddle.m else Solution(None)
+    def __init__(self, saddle: Saddle, process: Process, method: Method, budget: Budget, diagnosis: Diagnosis) -> None:
+        self._saddle, self._form, self._process, self._diagnosis = saddle, saddle.form, process, diagnosis
         self._search = least_violation(saddle.form, method, budget)
         self._before, self._in_a_row = (process.x, process.y), 0
-        self.of_a_ray = False
+        self.drifts_along_a_ray = False
         """Whether exact data drift along a ray that could be neither proved nor ruled out."""
 
     @property
-    def open(self) -> bool:
-        return self.of_a_ray or (self._in_a_row > 0 and self.least is None)
-
-    @property
-    def conflict(self) -> bool:
-        return self.least is not None and self.least.status in (Status.CORRECTED, Status.INFEASIBLE)
+    def undecided(self) -> bool:
+        return self.drifts_along_a_ray or (self._in_a_row > 0 and self._diagnosis.rows is None)
 
     def from_the_drift(self, steps: int) -> Generator[int, None, Solution | None]:
         """A ray, if the drift since the last call leads to one. It may find a conflict instead.
@@ -50,13 +42,14 @@ class Suspicions:
         """
         saddle, x, y, (x_before, y_before) = self._saddle, self._process.x, self._process.y, self._before
         self._before = x, y
-        suspected = self.least is None and any(drift.suggests_a_conflict(saddle, x, v) for v in (y - y_before, y))
+        untested = self._diagnosis.rows is None
+        suspected = untested and any(drift.suggests_a_conflict(saddle, x, v) for v in (y - y_before, y))
         self._in_a_row = (self._in_a_row + 1) * suspected
         yield from self._seek_least_violation(steps * self._in_a_row)
-        self.of_a_ray = False
-        for direction in () if self.conflict else (x - x_before, x - saddle.centre):
+        self.drifts_along_a_ray = False
+        for direction in () if self._diagnosis.conflict else (x - x_before, x - saddle.centre):
             if drift.suggests_a_ray(saddle, x, y, direction):
-                self.of_a_ray = self._form.exact and not factorable(self._form, self._process)
+                self.drifts_along_a_ray = self._form.exact and not factorable(self._form, self._process)
                 return (yield from self.unbounded(direction))
         return None
 
@@ -64,37 +57,31 @@ class Suspicions:
         """A point that passes only to a tolerance, or within the noise, may hide a bare conflict or a faint ray."""
         form, far_out = self._form, peak(self._process.x) > FAR_OUT
         assert found.x is not None
-        if form.exact and self.least is None and factorable(form, self._process):
-            self.least = conflict_near(form, found.x, self._budget)
+        if form.exact and self._diagnosis.rows is None and factorable(form, self._process):
+            self._diagnosis.finds_a_conflict_near(found.x)
         elif far_out and not form.exact:
             yield from self._seek_least_violation(np.inf)
-        if self.conflict or (form.linear and level >= TINY_NOISE and not far_out):
+        if self._diagnosis.conflict or (form.linear and level >= TINY_NOISE and not far_out):
             return None
         return (yield from self.unbounded())
 
     def _seek_least_violation(self, steps: float) -> Iterator[int]:
-        while self.least is None and steps > 0:
+        while self._diagnosis.rows is None and steps > 0:
             try:
                 steps -= (taken := next(self._search))
                 yield taken
             except StopIteration as end:
-                self.least = end.value
+                self._diagnosis.rows = end.value
 
     def unbounded(self, direction: Array | None = None) -> Generator[int, None, Solution | None]:
         if factorable(self._form, self._process):
-            found = self._steepest_ray
+            boxed = np.isfinite(self._form.upper - self._form.lower).all()
+            found = None if boxed or not self._diagnosis.finds_a_ray() else self._diagnosis.ray
         else:
             found = None if direction is None else self._ray_along(direction)
-        if found is None:
-            return None
-        yield from self._seek_least_violation(np.inf)
-        assert self.least is not None
-        return found.with_evidence(witness=self.least.x)
-
-    @cached_property
-    def _steepest_ray(self) -> Solution | None:
-        boxed = np.isfinite(self._form.upper - self._form.lower).all()
-        return None if boxed else rays.unbounded(self._form, self._budget)
+        if found is not None:
+            yield from self._seek_least_violation(np.inf)
+        return found
 
     def _ray_along(self, direction: Array) -> Solution | None:
         scaled, direction = self._saddle.scaled, drift.receding(self._saddle, direction)

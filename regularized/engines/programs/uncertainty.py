@@ -1,0 +1,116 @@
+"""How far the noise can move a program's optimum from an answer's objective.
+
+To first order that is the multipliers times the rows' noise. The multipliers do not show a row or a bound that would
+bind only under other data, so the program is solved once more with every row moved against the objective.
+"""
+
+import numpy as np
+
+from modeling.certificates.point import Point
+from modeling.core.elastic import with_priced_violations
+from modeling.core.form import Form
+from modeling.core.operators import Array, norm, peak
+from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.interior_point.scaling import Scaled
+from regularized.engines.programs.certified import point_of
+from regularized.engines.programs.subproblems import restricted, solve_subproblem
+
+DEVIATIONS = 1.96
+"""Under Gaussian noise the uncertainty is the half-width of a 95% interval."""
+AFTER_CORRECTION = 3.0
+"""The noise moves a least correction too, so its effect counts this many times."""
+EXPLAINED_PRICE = 2.0
+"""Costs explain a multiplier up to this multiple of the dearest one. A higher one comes from nearly dependent rows."""
+JUMP = 10.0
+"""The optimum can jump if other data within the noise move it by this multiple of the first-order figure."""
+UNDETERMINED = 3.0
+"""An uncertainty above this multiple of the objective says nothing about the optimum."""
+CANCELLATION = 0.1
+"""An objective that is near zero because its terms cancel counts as this share of them."""
+SWOLLEN = 1e-2
+"""A row's noise is swollen if it exceeds this share of its side, and x causes most of it."""
+MOST_OF_IT = 30.0
+"""The factor by which a swollen noise exceeds that of the side alone."""
+CAN_JUMP = (
+    "The optimum can jump: other data within the noise move it much farther than the multipliers show. "
+    "Run a study to see how it is spread."
+)
+BARELY_DETERMINED = (
+    "`uncertainty` exceeds the objective itself, so the true program may have a very different optimum, or none. "
+    "Bound the variables that can grow large, or run a study."
+)
+NOT_DETERMINED = "The noise could move the optimum by more than its size, so these data do not determine it."
+
+
+def with_uncertainty(form: Form, answer: Solution, budget: Budget, after_correction: bool = False) -> Solution:
+    """For an answer whose only bias is what its violations are worth."""
+    x, y = answer.pair
+    point = point_of(form, x)
+    first_order = (AFTER_CORRECTION if after_correction else 1.0) * likely_effect(form, x, y)
+    first_order += float(np.abs(y) @ point.violation)
+    beyond = _rise_beyond_first_order(form, point, y, budget)
+    warnings = (CAN_JUMP,) if beyond > JUMP * first_order else ()
+    return answer.replace(uncertainty=first_order + beyond, warnings=(*answer.warnings, *warnings))
+
+
+def likely_effect(form: Form, x: Array, y: Array) -> float:
+    """The noise's effect on the optimum to first order: a bound, or under Gaussian noise a 95% half-width."""
+    return DEVIATIONS * norm(y * form.errors.sigma) if _gaussian(form) else form.errors.effect(x, y)
+
+
+def _gaussian(form: Form) -> bool:
+    return form.noise is not None and form.noise.kind == "gaussian"
+
+
+def _rise_beyond_first_order(form: Form, point: Point, y: Array, budget: Budget) -> float:
+    """By how much more than the multipliers predict the optimum rises when each row moves against it by its noise."""
+    shift = point.even_noise * ~form.hard * (DEVIATIONS if _gaussian(form) else 1.0)
+    ceiling = np.where(form.hard, np.inf, EXPLAINED_PRICE * np.maximum(_dearest_prices(form, point), np.abs(y)))
+    program, _ = with_priced_violations(_moved_against(form, y, shift), ceiling, ceiling)
+    adverse = solve_subproblem(program, budget)
+    if not adverse.status.answered:
+        return 0.0
+    x, prices = restricted(adverse, form).pair
+    rise = form.objective.value(x) - form.objective.value(point.x) - np.abs(y) @ (shift + point.violation)
+    if _gaussian(form):  # Independent errors add in squares.
+        by_row = np.maximum(np.abs(prices) - np.abs(y), 0.0) * shift
+        rise *= norm(by_row) / (by_row.sum() or 1.0)
+    return max(float(rise), 0.0)
+
+
+def _moved_against(form: Form, y: Array, shift: Array) -> Form:
+    """Each inequality is tightened. A row with no room for that moves to the side that its multiplier makes dear."""
+    room = form.row_upper - form.row_lower > 2 * shift
+    tightened = form.as_exact().widened(-shift * room)
+    return tightened.shifted(-np.sign(y) * shift * ~room)
+
+
+def _dearest_prices(form: Form, point: Point) -> Array:
+    """The multiplier at which each row costs as much as the dearest variable, in the equilibrated program."""
+    scaled = Scaled(form if form.cones is None else form.flattened())
+    dearest = peak((point.costs + np.abs(point.bend))[scaled.free] * scaled.columns)
+    return dearest * scaled.rows[: form.row_count]
+
+
+def qualified(form: Form, answer: Solution) -> Solution:
+    """With the message, the warning or the status that its uncertainty calls for."""
+    x = answer.x
+    if x is None or answer.uncertainty is None or not answer.status.answered or form.fit:
+        return answer
+    size = abs(form.objective.value(x))
+    if answer.uncertainty > size:
+        terms = 0.0 if _swollen(form, x) else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
+        least = max(CANCELLATION * terms, Scaled(form if form.cones is None else form.flattened()).cost)
+        if answer.uncertainty > max(UNDETERMINED * size, least) and CAN_JUMP not in answer.warnings:
+            return answer.replace(status=Status.INACCURATE, message=NOT_DETERMINED)
+        if answer.uncertainty > least:
+            answer = answer.replace(warnings=(*answer.warnings, BARELY_DETERMINED))
+    return answer.replace(message=f"The rows hold within the noise; the objective is good to {answer.uncertainty:.2g}.")
+
+
+def _swollen(form: Form, x: Array) -> bool:
+    """Whether x is so large that the noise of some row is a fair part of its side."""
+    if form.errors.entries is None:
+        return False
+    sides, noise = np.abs(form.nearer_sides(form.rows(x))), form.errors.by_row(x)
+    return bool(((sides > 0) & (noise > SWOLLEN * sides) & (noise > MOST_OF_IT * form.errors.of_values(sides))).any())
