@@ -49,12 +49,22 @@ def takes_boxsteps(form: Form, start: Solution) -> bool:
 
 
 def boxsteps(form: Form, start: Solution, budget: Budget) -> Iterator[Solution]:
-    """The steps from a regularized pair that pass the certificate, until the bias is small."""
+    """The steps from a regularized pair that pass the certificate, until the bias is small or no longer falls.
+
+    Rows that conflict within their noise give way at any price. More steps would only inflate their multipliers.
+    """
+    before, passed = form.objective.value(start.pair[0]), False
     for step in islice(_steps(form, start, budget), MOST_STEPS):
-        answer = certified(form, step, budget)
-        if answer is not None:
+        x, y = step.pair
+        point, value = point_of(form, x), form.objective.value(x)
+        small = SMALL_BIAS * norm(y * point.even_noise)
+        moved, before = abs(value - before), value
+        if passed and moved <= small:
+            return
+        if (answer := certified(form, step, budget)) is not None:
             yield answer
-            if _bias_is_small(form, answer):
+            passed = True
+            if np.abs(y) @ point.violation <= small:
                 return
 
 
@@ -68,12 +78,6 @@ def _steps(form: Form, centre: Solution, budget: Budget) -> Iterator[Solution]:
                 break
             centre = restricted(step, form)
             yield centre
-
-
-def _bias_is_small(form: Form, answer: Solution) -> bool:
-    x, y = answer.pair
-    point = point_of(form, x)
-    return bool(np.abs(y) @ point.violation <= SMALL_BIAS * norm(y * point.even_noise))
 
 
 def _step_program(form: Form, x: Array, y: Array, give: float) -> Form:

@@ -19,6 +19,8 @@ DEVIATIONS = 1.96
 """Under Gaussian noise the uncertainty is the half-width of a 95% interval."""
 AFTER_CORRECTION = 3.0
 """The noise moves a least correction too, so its effect counts this many times."""
+GIVEN_WAY = 1e-4
+"""Rows have given way if their violations are worth this share of the noise's effect. Less is a solver's residue."""
 EXPLAINED_PRICE = 2.0
 """Costs explain a multiplier up to this multiple of the dearest one. A higher one comes from nearly dependent rows."""
 JUMP = 10.0
@@ -46,11 +48,15 @@ def with_uncertainty(form: Form, answer: Solution, budget: Budget, after_correct
     """For an answer whose only bias is what its violations are worth."""
     x, y = answer.pair
     point = point_of(form, x)
-    first_order = (AFTER_CORRECTION if after_correction else 1.0) * likely_effect(form, x, y)
-    first_order += float(np.abs(y) @ point.violation)
-    beyond = _rise_beyond_first_order(form, point, y, budget)
-    warnings = (CAN_JUMP,) if beyond > JUMP * first_order else ()
-    return answer.replace(uncertainty=first_order + beyond, warnings=(*answer.warnings, *warnings))
+    shift = point.even_noise * ~form.hard * (DEVIATIONS if _gaussian(form) else 1.0)
+    bias = float(np.abs(y) @ point.violation)
+    fall = likely_effect(form, x, y) + bias
+    if bias > GIVEN_WAY * fall:
+        fall = min(fall, _fall_on_widened_rows(form, point, shift, budget))
+    fall *= AFTER_CORRECTION if after_correction else 1.0
+    rise = _rise_on_adverse_rows(form, point, y, shift, budget)
+    warnings = (CAN_JUMP,) if rise > JUMP * fall else ()
+    return answer.replace(uncertainty=max(fall, rise), warnings=(*answer.warnings, *warnings))
 
 
 def likely_effect(form: Form, x: Array, y: Array) -> float:
@@ -62,20 +68,31 @@ def _gaussian(form: Form) -> bool:
     return form.noise is not None and form.noise.kind == "gaussian"
 
 
-def _rise_beyond_first_order(form: Form, point: Point, y: Array, budget: Budget) -> float:
-    """By how much more than the multipliers predict the optimum rises when each row moves against it by its noise."""
-    shift = point.even_noise * ~form.hard * (DEVIATIONS if _gaussian(form) else 1.0)
+def _fall_on_widened_rows(form: Form, point: Point, shift: Array, budget: Budget) -> float:
+    """The multiplier of a row that gave way is the edge of its box, and may overstate what the row is worth."""
+    widened = solve_subproblem(form.as_exact().widened(shift + point.violation), budget)
+    if not widened.status.answered:
+        return np.inf
+    return form.objective.value(point.x) - form.objective.value(widened.pair[0]) + _effect_of_costs(form, point.x)
+
+
+def _effect_of_costs(form: Form, x: Array) -> float:
+    return form.errors.effect(x, np.zeros(form.row_count))
+
+
+def _rise_on_adverse_rows(form: Form, point: Point, y: Array, shift: Array, budget: Budget) -> float:
+    """How far the optimum rises when each row moves against it. A row gives way at a price that no cost explains."""
     ceiling = np.where(form.hard, np.inf, EXPLAINED_PRICE * np.maximum(_dearest_prices(form, point), np.abs(y)))
     program, _ = with_priced_violations(_moved_against(form, y, shift), ceiling, ceiling)
     adverse = solve_subproblem(program, budget)
     if not adverse.status.answered:
         return 0.0
     x, prices = restricted(adverse, form).pair
-    rise = form.objective.value(x) - form.objective.value(point.x) - np.abs(y) @ (shift + point.violation)
+    rise = form.objective.value(x) - form.objective.value(point.x)
     if _gaussian(form):  # Independent errors add in squares.
-        by_row = np.maximum(np.abs(prices) - np.abs(y), 0.0) * shift
+        by_row = np.abs(prices) * shift
         rise *= norm(by_row) / (by_row.sum() or 1.0)
-    return max(float(rise), 0.0)
+    return rise + _effect_of_costs(form, point.x)
 
 
 def _moved_against(form: Form, y: Array, shift: Array) -> Form:
