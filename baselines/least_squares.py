@@ -41,4 +41,5 @@ class LeastSquares:
             )
             x, steps, converged = form.clip(found.x / units), found.nit, found.status != 0
         message = "The least-squares solution of the data as stated." if converged else "It did not converge."
-        return Solution(x, Status.SOLVED if converged else Status.LIMIT, message=message, iterations=steps)
+        status = Status.SOLVED if converged else Status.LIMIT
+        return Solution(x, status, message=message, iterations=steps, method="least squares (NumPy, SciPy)")

@@ -3,6 +3,7 @@
 from baselines import *
 from modeling import *
 from regularized import *
+from wellposed.auto.solver import Auto as Auto
 from wellposed.checking import check as check
 from wellposed.comparing import Comparison as Comparison
 from wellposed.comparing import compare as compare

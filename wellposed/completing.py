@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.protocol.solver import Budget
-from regularized.dual.solver import DualRegularization
+from wellposed.auto.solver import Auto
 
 
 def completed(form: Form, x: Array) -> Array:
@@ -30,5 +30,5 @@ def completed(form: Form, x: Array) -> Array:
     if form.integer is not None and (form.integer & ~fixed).any():
         held = held.replace(integer=form.integer & ~fixed)
     with np.errstate(all="ignore"):
-        found = DualRegularization().solve(held, Budget()).x
+        found = Auto().solve(held, Budget()).x
     return guess if found is None else np.where(fixed, guess, found)

@@ -1,28 +1,24 @@
-"""Which solver takes which problem."""
+"""Solving a problem once, and the solvers that are compared on it by default."""
 
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 import regularized
 from modeling.core import inputs
-from modeling.core.fill import MULTIPLICATIONS_PER_SECOND, fill
-from modeling.core.form import Form
 from modeling.core.noise import Noise
 from modeling.core.operators import matrix_free
 from modeling.errors import InputError
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.elliptic.discretization import EllipticModel
 from modeling.problems.equation import Equation
-from modeling.protocol.solver import Solver, State, Status, label
-from regularized.control.reduced_space import ReducedSpace
+from modeling.protocol.solver import Solver, State, label
 from regularized.dual.solver import DualRegularization
-from regularized.engines.saddle import solve as saddle
 from regularized.feedback.solver import Feedback
+from wellposed.auto.routes import stable_method
+from wellposed.auto.solver import Auto
 from wellposed.packages import explaining_shadows
 from wellposed.results.assessment import require_solver, run
 from wellposed.results.result import Result
@@ -32,13 +28,8 @@ from wellposed.running.runs import Runs
 
 DEFAULT_TIME_LIMIT = 60.0
 """For each run of a comparison or a study, in seconds."""
-FACTORIZATIONS = 50
-"""About how many factorizations an interior-point solve takes."""
-PATIENCE, AT_ONCE = 300.0, 1.0
-"""The seconds that factoring may take where there is no time limit, and whatever the limit."""
 SMALL = 500
 """Up to this many unknowns, threads cost more than they save."""
-UNFINISHED = (Status.LIMIT, Status.INACCURATE)
 
 
 def solve(
@@ -48,24 +39,23 @@ def solve(
     *,
     callback: Callable[[State], object] | None = None,
 ) -> Result:
-    """Solve with a fitting stable method, or with `solver`, and check the answer.
+    """Solve with `solver`, or else with `Auto`, and check the answer.
 
     `time_limit` is in seconds; to hold it, a backend or a solver of your own runs in a worker process.
     `callback` gets each state of an iteration, with its `x` and `measures`.
     """
-    if solver is None:
-        solver = default_solver(problem, time_limit)
-        result = solve(problem, solver, time_limit, callback=callback)
-        if time_limit is None and result.status in UNFINISHED and _factors_fit(problem.form, solver):
-            last = solve(problem, DualRegularization(), callback=callback)
-            return replace(last, seconds=last.seconds + result.seconds)
-        return result
+    solver = Auto() if solver is None else solver
     if time_limit is None or callback is not None or not needs_guard(solver):
-        prepare([solver] if time_limit else [])  # Loading compiled code must not use up a short limit.
+        if time_limit:  # Loading compiled code must not use up a short limit.
+            prepare([_first_to_load(problem, solver, inputs.above_zero("time_limit", time_limit))])
         with progress.solving(label(solver)) if callback is None else nullcontext():
             return run(problem, solver, time_limit, callback)
     guarded = Runs(require_problem(problem), named(solver), inputs.above_zero("time_limit", time_limit))
     return next(iter(guarded.results().values()))
+
+
+def _first_to_load(problem: Problem, solver: Solver, time_limit: float) -> Solver:
+    return stable_method(require_problem(problem).form, time_limit) if isinstance(solver, Auto) else solver
 
 
 def solve_each(problem: Problem, data: Any, solver: Solver | None = None) -> list[Result]:
@@ -77,7 +67,7 @@ def solve_each(problem: Problem, data: Any, solver: Solver | None = None) -> lis
     if rows.ndim < 2 or rows[:1].size != count * bool(len(rows)):
         turn = " Transpose it." * (rows.ndim == 2 and len(rows) == count)
         raise InputError(f"data has shape {rows.shape}, but needs a row of {count} values for each measurement.{turn}")
-    problems, solver = [problem.with_data(row.reshape(-1)) for row in rows], solver or default_solver(problem)
+    problems, solver = [problem.with_data(row.reshape(-1)) for row in rows], solver or Auto()
     with threadpool_limits(1 if problem.form.size <= SMALL else None):
         return [run(one, solver) for one in problems]
 
@@ -86,53 +76,29 @@ def limit_per_run(time_limit: float | None) -> float:
     return DEFAULT_TIME_LIMIT if time_limit is None else inputs.above_zero("time_limit", time_limit)
 
 
-def default_solver(problem: Problem, time_limit: float | None = None) -> Solver:
-    form = require_problem(problem).form
-    if isinstance(form.structure, EllipticModel):
-        return ReducedSpace()
-    if form.structure is not None and not form.convex:
-        with np.errstate(all="ignore"):
-            return ReducedSpace() if np.isfinite(form.objective.value(form.clip(np.zeros(form.size)))) else Feedback()
-    if saddle.takes(form) and form.structure is None and not _factorable(form, time_limit):
-        return regularized.Fejer()
-    return DualRegularization() if form.convex else Feedback()
-
-
-def _factorable(form: Form, time_limit: float | None) -> bool:
-    """Whether an interior-point method's factorizations would fit the memory and the time."""
-    seconds = PATIENCE if time_limit is None else max(inputs.above_zero("time_limit", time_limit), AT_ONCE)
-    affordable = MULTIPLICATIONS_PER_SECOND * seconds / FACTORIZATIONS
-    return form.explicit and fill(form, enough=affordable).within(affordable)
-
-
-def _factors_fit(form: Form, default: Solver) -> bool:
-    """Whether Fejer was chosen only to save time, so that the slow way is still open."""
-    return isinstance(default, regularized.Fejer) and form.explicit and fill(form).within(np.inf)
-
-
 def default_rivals(problem: Problem, noises: list[Noise], all_methods: bool) -> list[Solver]:
-    """The baselines that suit the problem, then the stable methods: the default one, or all that apply.
+    """The baselines that suit the problem, then `Auto`, then the stable method that it would use, or all that apply.
 
     A convex program gets them all in any case, unless it is too large to factor.
     """
     with explaining_shadows():
         from baselines import Cvxpy, LeastSquares, Pyomo
 
-    form, own, noisy = problem.form, default_solver(problem), bool(noises) and problem.form.own_part.row_count > 0
+    form, own, noisy = problem.form, stable_method(problem.form), bool(noises) and problem.form.own_part.row_count > 0
     entrywise = noisy and not form.fit and form.explicit and all(noise.level or noise.is_exact for noise in noises)
     formulations = ["as-stated", *["widened"] * entrywise]
     solvers: list[Solver] = [LeastSquares()] if form.fit else []
     if form.integer is not None:
         backends = ("HIGHS", "highs") if form.linear else ("SCIP", "scip_direct")
         by_pyomo = [Pyomo(backends[1], one) for one in formulations if form.cones is None]
-        return [*(Cvxpy(backends[0], one) for one in formulations), *by_pyomo, own]
+        return [*(Cvxpy(backends[0], one) for one in formulations), *by_pyomo, Auto(), own]
     if form.convex and (form.explicit or form.lifted):
         solvers += [Cvxpy(), *[Cvxpy(formulation="residual")] * noisy, *[Cvxpy(formulation="widened")] * entrywise]
     if form.cones is not None:
-        return [*solvers, own]
+        return [*solvers, Auto(), own]
     if (all_methods or not form.convex) and (form.fit or not matrix_free(form.matrix)):
         solvers.append(Pyomo("highs" if form.fit or form.polishable else _nonlinear_backend()))
-    solvers += [*[Pyomo("highs", "widened")] * (entrywise and form.polishable), own]
+    solvers += [*[Pyomo("highs", "widened")] * (entrywise and form.polishable), Auto(), own]
     program = form.convex and not form.fit and form.structure is None
     if (all_methods or program) and form.penalty is None and not isinstance(own, regularized.Fejer):
         others: list[Solver] = (

@@ -50,7 +50,7 @@ class ClosestFeasible:
         require_no_integers_or_cones(form)
         require(form.quadratic and form.convex, "it takes LPs and convex QPs only")
         require(find_spec("proxsuite"), "ProxQP is not installed; run `pip install proxsuite`")
-        return with_entries(form, partial(_solve, tolerance=self.tolerance))
+        return with_entries(form, partial(_solve, tolerance=self.tolerance)).replace(method="closest feasible (ProxQP)")
 
 
 def _solve(form: Form, tolerance: float) -> Solution:

@@ -80,7 +80,9 @@ class Cvxpy:
         if form.integer is not None and isinstance(self.solver, _Unnamed):
             linear = form.linear and self.formulation != "residual"
             return replace(self, solver="HIGHS" if linear else "SCIP").solve(form, budget)
-        return solve_with(self._backend, self.formulation, form, budget)
+        return solve_with(self._backend, self.formulation, form, budget).replace(
+            method=f"{self.formulation} ({self.solver}, through CVXPY)"
+        )
 
     def _backend(self, form: Form, slack: Slack | None, budget: Budget) -> Solution:
         import cvxpy as cp

@@ -62,7 +62,8 @@ class Pyomo:
         require(form.cones is None, "Pyomo has no cones that its open solvers take; use Cvxpy")
         require(form.integer is None or self.solver not in LOCAL, "it takes no integers; use 'highs' or 'scip_direct'")
         with _quiet():
-            return solve_with(self._backend, self.formulation, form, budget)
+            claim = solve_with(self._backend, self.formulation, form, budget)
+        return claim.replace(method=f"{self.formulation} ({self.solver}, through Pyomo)")
 
     def _backend(self, form: Form, slack: Slack | None, budget: Budget) -> Solution:
         import pyomo.environ as pyo

@@ -21,6 +21,8 @@ class ConditionalGradient(Descent):
     It stops when the gap grad f(x)'(x - v), which bounds that error, is below `tolerance` times the objective.
     """
 
+    METHOD = "conditional gradient"
+
     iterations: int = 100_000
     tolerance: float = 1e-4
 

@@ -20,6 +20,8 @@ class CoordinateDescent(Descent):
     It stops when the step is below `tolerance`. Where f has corners it can stall short of the minimum.
     """
 
+    METHOD = "coordinate descent"
+
     step: float = 1.0
 
     def __post_init__(self) -> None:

@@ -27,6 +27,8 @@ class RanOff(Exception):
 class Descent:
     """Stops when the gradient, without the part that presses on bounds, has fallen by the factor `tolerance`."""
 
+    METHOD = "descent"
+
     iterations: int = 10_000
     tolerance: float = 1e-9
     start: Any = None
@@ -72,7 +74,8 @@ class Descent:
         try:
             found = iterate(self.states(form, budget), budget, self.iterations)
         except RanOff:
-            return Solution(None, Status.UNBOUNDED, message="The objective falls without end along the way taken.")
+            found = Solution(None, Status.UNBOUNDED, message="The objective falls without end along the way taken.")
+        found = found.replace(method=self.METHOD)
         # A method that comes to rest claims its point, and the assessment judges it.
         return found.replace(status=Status.SOLVED, message="") if found.status is Status.INACCURATE else found
 

@@ -18,6 +18,8 @@ from modeling.protocol.solver import check_settings
 class SteepestDescent(Descent):
     """Cauchy: x <- x - a grad f(x), with the a that makes f least."""
 
+    METHOD = "steepest descent"
+
     def points(self, f: Function, x: Array, form: Form) -> Iterator[Array]:
         while step := line_minimum(f, x, direction := -f.gradient(x)):
             x = x + step * direction
@@ -27,6 +29,8 @@ class SteepestDescent(Descent):
 @dataclass(frozen=True)
 class GradientFlow(Descent):
     """x' = -grad f(x), followed by SciPy's integrator. The history has a row for each of its steps."""
+
+    METHOD = "gradient flow"
 
     def points(self, f: Function, x: Array, form: Form) -> Iterator[Array]:
         integrator = LSODA if len(x) <= 2000 else RK45  # The stiff one keeps a dense Jacobian.
@@ -42,6 +46,8 @@ class GradientProjection(Descent):
 
     The default step is 1 / |f''| for a quadratic, and else is halved until f falls enough.
     """
+
+    METHOD = "gradient projection"
 
     step: float | None = None
     takes_bounds = True
@@ -75,6 +81,8 @@ def _gentle(f: Function, x: Array, following: Array, gradient: Array, step: floa
 @dataclass(frozen=True)
 class ConjugateGradient(Descent):
     """Hestenes and Stiefel's directions, with Polak and Ribiere's beta: at most n steps on a quadratic."""
+
+    METHOD = "conjugate gradients"
 
     def points(self, f: Function, x: Array, form: Form) -> Iterator[Array]:
         gradient = f.gradient(x)

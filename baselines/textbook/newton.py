@@ -23,6 +23,8 @@ MAX_VARIABLES = 1000
 class Newton(Descent):
     """Minimize f's quadratic model over the box, and go there if f falls; else as far that way as it does."""
 
+    METHOD = "Newton's method"
+
     iterations: int = 200
     takes_bounds = True
 
@@ -88,6 +90,8 @@ class Penalty(Descent):
 
     The multipliers are k times the violations. It stops when the optimality conditions hold to `tolerance`.
     """
+
+    METHOD = "penalty method"
 
     iterations: int = 60
     tolerance: float = 1e-7

@@ -45,7 +45,7 @@ class Simplex:
         require(form.linear and form.explicit, "it takes linear programs only")
         require(form.row_count <= MAX_ROWS and form.size <= MAX_COLUMNS, f"it is dense, for at most {MAX_ROWS} rows")
         try:
-            return iterate(Vertex(form).states(), budget, self.iterations)
+            return iterate(Vertex(form).states(), budget, self.iterations).replace(method="textbook simplex")
         except NoVertex:
             return Solution(None, Status.INFEASIBLE, message="The first phase found that no point meets every row.")
         except RanOff:

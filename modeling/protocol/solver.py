@@ -80,6 +80,8 @@ class Attempt(NamedTuple):
 
 
 ACCEPTED = "accepted"
+VERDICTS = (Status.SOLVED, Status.CORRECTED, Status.UNBOUNDED, Status.INFEASIBLE)
+"""The statuses that settle a problem, once the checker has passed them."""
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,9 @@ class PenalizedGradient:
         check_settings(self, epsilon=inputs.above_zero, tolerance=inputs.above_zero, iterations=inputs.count)
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        found = run_process(form, budget, self._steps, self.iterations, self.two_grid)
+        found = run_process(form, budget, self._steps, self.iterations, self.two_grid).replace(
+            method="penalized gradient"
+        )
         message = (
             found.message or "The penalized problem was solved; the state bound is off by epsilon times its price."
         )

@@ -38,9 +38,11 @@ class ReducedSpace:
     def solve(self, form: Form, budget: Budget) -> Solution:
         require(isinstance(form.structure, EllipticModel | OdeModel), "it is a method for control problems")
         if isinstance(form.structure, EllipticModel):
-            return run_process(form, budget, lambda model, _: _newton_steps(model, budget), self.iterations)
+            claim = run_process(form, budget, lambda model, _: _newton_steps(model, budget), self.iterations)
+            return claim.replace(method="reduced space, Newton's method")
         require(not form.row_count, "it takes an OdeControl without constraints; use DualRegularization")
-        return iterate(_gradient_projection(form, budget), budget, self.iterations).replace(multipliers=np.zeros(0))
+        claim = iterate(_gradient_projection(form, budget), budget, self.iterations)
+        return claim.replace(multipliers=np.zeros(0), method="reduced space, gradient projection")
 
 
 def _gradient_projection(form: Form, budget: Budget) -> Iterator[State]:

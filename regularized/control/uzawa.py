@@ -31,7 +31,7 @@ class Uzawa:
         check_settings(self, epsilon=inputs.above_zero, tolerance=inputs.above_zero, iterations=inputs.count)
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        found = run_process(form, budget, self._steps, self.iterations, self.two_grid)
+        found = run_process(form, budget, self._steps, self.iterations, self.two_grid).replace(method="Uzawa's method")
         if self.epsilon is None:
             return found
         return found.replace(regularized=True, parameter=self.epsilon).with_evidence(as_asked=True)

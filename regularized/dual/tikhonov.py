@@ -48,6 +48,7 @@ class Tikhonov:
         stable = form.replace(objective=with_ridge(form.objective, 2 * alpha * form.space.weights))
         noisy_rows = form.errors.rhs or form.errors.operator
         found = solve_noisy(stable, budget) if noisy_rows else solve_exact(stable.as_exact(), budget)
+        found = found.after("Tikhonov regularization")
         if not found.status.answered:
             return found
         if self.alpha is None and (ray := unbounded(form, budget)) is not None:

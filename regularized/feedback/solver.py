@@ -12,13 +12,16 @@ from modeling.protocol.solver import Budget, Solution, Status, check_settings, r
 from regularized.engines.driver import drive, rows_first
 from regularized.engines.equations.fit import with_estimated_noise
 from regularized.engines.programs.debias import debiased_if_noisy
-from regularized.engines.programs.exact import diagnosed, solve_exact
+from regularized.engines.programs.exact import INTERIOR_POINT, diagnosed, solve_exact
 from regularized.engines.programs.local import local_minimum
 from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 from regularized.feedback.follow import Follower
 from regularized.feedback.functions import GRAPHS, graph_of
 from regularized.feedback.system import System
+
+BY_INTERIOR_POINT = "feedback functions, interior point"
+BY_NEWTON = "feedback functions, Newton's method"
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Feedback:
 
     def _explicit(self, form: Form, budget: Budget) -> Solution:
         if self.tau is not None:
-            return diagnosed(form, self._follower(form, budget).at(self.tau), budget)
+            return diagnosed(form, self._follower(form, budget).at(self.tau), budget).after(BY_NEWTON)
         return self._follow(form, budget) if form.convex else local_minimum(form, budget, self._follow)
 
     def _follower(self, form: Form, budget: Budget) -> Follower:
@@ -66,8 +69,9 @@ class Feedback:
     def _follow(self, form: Form, budget: Budget) -> Solution:
         """The reciprocal function's path is a regularized central path, which has its own fast steps."""
         if self.function == "reciprocal":
-            return solve_exact(form, budget) if form.exact else solve_noisy(form, budget, not form.fit, tied=True)
-        return drive(form, budget, rows_first(self._by_newton))
+            claim = solve_exact(form, budget) if form.exact else solve_noisy(form, budget, not form.fit, tied=True)
+            return claim.replace(method=claim.method.replace(INTERIOR_POINT, BY_INTERIOR_POINT))
+        return drive(form, budget, rows_first(self._by_newton)).after(BY_NEWTON)
 
     def _by_newton(self, form: Form, budget: Budget) -> Solution:
         found = unbounded(form, budget) or debiased_if_noisy(form, self._follower(form, budget).to_the_end(), budget)

@@ -11,10 +11,10 @@ from modeling.core.form import Form
 from modeling.core.operators import Array
 from modeling.errors import InputError
 from modeling.protocol.iteration import iterate
-from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex
+from modeling.protocol.solver import Budget, Solution, check_settings, require, require_convex
 from modeling.protocol.start import starting_point
+from regularized.engines.driver import NO_OPTIMUM, Diagnosis, drive
 from regularized.engines.equations.fit import with_estimated_noise
-from regularized.engines.programs.corrected import corrected
 from regularized.engines.saddle import solve as saddle
 from regularized.engines.saddle.run import Outset
 from regularized.fejer import published
@@ -30,11 +30,14 @@ SMALL = 100
 class Fejer:
     """Minimize a convex objective over the points of least violation; of several, the one nearest to `anchor`.
 
-    With no other setting an LP or a QP takes a restarted primal-dual process, which factors nothing and so suits the
-    largest programs. Other problems run in stages. Both stop by the noise. Any other setting selects the
-    published process: `iterations` outer steps of length `step`, each with a projection of `inner_iterations`
+    `variant` is "accelerated" or "published". Left out, it is the first unless a setting other than `anchor` is given.
+    Accelerated, an LP or a QP takes a restarted primal-dual process, which factors nothing and so suits the largest
+    programs, and other problems run in stages. Both stop by the noise.
+
+    The published process takes `iterations` outer steps of length `step`, each with a projection of `inner_iterations`
     Fejer steps, or a single projection where the objective is a squared distance. `relaxation` is lambda; `kappa`
-    is "sum" (of |grad f_i|^2), "sharp" (|A|^2) or a number; `variant` is "modified", "eremin" or "plain" (no anchor).
+    is "sum" (of |grad f_i|^2), "sharp" (|A|^2) or a number. Its own variants are "modified", which "published" stands
+    for, "eremin" and "plain" (no anchor).
     """
 
     iterations: int | None = None
@@ -50,7 +53,9 @@ class Fejer:
         check_settings(self, iterations=inputs.count, inner_iterations=inputs.count, anchor=_point)
         check_settings(self, step=inputs.above_zero, relaxation=inputs.above_zero)
         check_settings(self, kappa=inputs.choice("sum", "sharp") if isinstance(self.kappa, str) else inputs.above_zero)
-        check_settings(self, variant=inputs.choice("modified", "eremin", "plain"))
+        check_settings(self, variant=inputs.choice("accelerated", "published", "modified", "eremin", "plain"))
+        if self.variant == "accelerated" and self._has_published_settings:
+            raise InputError("iterations, inner_iterations, step, relaxation and kappa belong to variant='published'.")
         if (self.relaxation or 1) >= 2:
             raise InputError(f"relaxation must lie between 0 and 2, not {self.relaxation:g}.")
 
@@ -65,18 +70,18 @@ class Fejer:
         require_convex(form)
         given = None if self.anchor is None else inputs.point("anchor", self.anchor, form.size)
         anchor = form.space.roots * (np.zeros(form.size) if given is None else given)
-        if any((self.iterations, self.inner_iterations, self.step, self.relaxation, self.kappa, self.variant)):
+        if self._has_published_settings or self.variant not in (None, "accelerated"):
             require(not form.hard.any(), "a Fejer step weighs all rows, so none can be hard")
-            return self._published(form, anchor, budget)
+            return self._published(form, anchor, budget).after("Fejer process, published")
         if saddle.takes(form):
-            return _restarted(form, given, budget)
-        form = with_estimated_noise(form, budget)
-        least = least_violation(form, budget)
-        conflict = least.status is Status.CORRECTED
-        require(not form.hard.any() or (form.exact and not conflict), "hard rows need exact, consistent data here")
-        if not conflict:
-            return staged(form, anchor, budget)
-        return corrected(form, least, budget, lambda shifted, budget: staged(shifted, anchor, budget))
+            return _restarted(form, given, budget).after("Fejer process, accelerated by restarts")
+        return _in_stages(with_estimated_noise(form, budget), anchor, budget).after(
+            "Fejer process, accelerated in stages"
+        )
+
+    @property
+    def _has_published_settings(self) -> bool:
+        return any((self.iterations, self.inner_iterations, self.step, self.relaxation, self.kappa))
 
     def _published(self, form: Form, anchor: Array, budget: Budget) -> Solution:
         step, steps = Step(form), self.iterations or _count(with_estimated_noise(form, budget))
@@ -107,6 +112,17 @@ def _restarted(form: Form, anchor: Array | None, budget: Budget) -> Solution:
 
     choose = partial(nearest, anchor=anchor, budget=budget) if anchor is not None or form.size <= SMALL else None
     return saddle.solve_by(started, form, budget, Outset(centre=anchor), choose)
+
+
+def _in_stages(form: Form, anchor: Array, budget: Budget) -> Solution:
+    def optimum(rows: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
+        if diagnosis.corrected_at is None:
+            diagnosis.rows = least_violation(rows, budget)
+            takes_hard_rows = rows.exact and not diagnosis.conflict
+            require(takes_hard_rows or not rows.hard.any(), "hard rows need exact, consistent data here")
+        return NO_OPTIMUM if diagnosis.conflict else staged(rows, anchor, budget)
+
+    return drive(form, budget, optimum)
 
 
 def _count(form: Form) -> int:

@@ -35,12 +35,14 @@ TOLERANCE = 1e-7
 class SequentialKuhnTucker:
     """y += beta_k (rows(z[y]) - 2 alpha_k y), then y = max(y, 0) on inequalities; z[y] minimizes the Lagrangian.
 
-    With no setting but `start`, an LP or a QP takes each step on the modified Lagrangian, by Newton's method.
+    `variant` is "accelerated" or "published". Left out, it is the first for an LP or a QP with no setting but `start`.
+    The accelerated variant takes each step on the modified Lagrangian, by Newton's method.
     `start` is an earlier result, or a point: after a small change of the data, few steps are left to take.
 
-    Otherwise alpha_k = alpha0 k^(-1/6); alpha0 = 0 is Uzawa's classical method. With `beta0`, beta_k = beta0 k^(-3/5);
-    without it the steps come from |A| and carry momentum. `stop` is "count" (after `iterations`), "residual"
-    (at the noise) or "theorem" (the last k with delta1 k^(-power) >= delta, where `delta` is the noise unless given).
+    In the published one alpha_k = alpha0 k^(-1/6); alpha0 = 0 is Uzawa's classical method. With `beta0`,
+    beta_k = beta0 k^(-3/5); without it the steps come from |A| and carry momentum. `stop` is "count" (after
+    `iterations`), "residual" (at the noise) or "theorem" (the last k with delta1 k^(-power) >= delta, where `delta` is
+    the noise unless given).
     """
 
     alpha0: float | None = None
@@ -52,17 +54,24 @@ class SequentialKuhnTucker:
     delta: float | None = None
     power: float | None = None
     start: Any = None
+    variant: str | None = None
 
     def __post_init__(self) -> None:
         check_settings(self, alpha0=inputs.not_negative, beta0=inputs.above_zero, iterations=inputs.count)
         check_settings(self, delta1=inputs.above_zero, delta=inputs.above_zero)
         check_settings(self, stop=inputs.choice("count", "residual", "theorem"))
         check_settings(self, power=lambda name, given: inputs.number(name, given, above=0.5))
-        check_settings(self, start=Start.of)
+        check_settings(self, start=Start.of, variant=inputs.choice("published", "accelerated"))
+        if self.variant == "accelerated" and self._has_published_settings:
+            raise InputError("alpha0, beta0, iterations and stop belong to variant='published'.")
         if self.stop == "count" and self.iterations is None:
             raise InputError("stop='count' needs iterations, the number of steps to take.")
         if self._stop != "theorem" and (self.delta1 or self.delta or self.power):
             raise InputError("delta1, delta and power belong to stop='theorem'.")
+
+    @property
+    def _has_published_settings(self) -> bool:
+        return any(setting is not None for setting in (self.alpha0, self.beta0, self.iterations, self.stop))
 
     @property
     def _stop(self) -> str:
@@ -71,11 +80,16 @@ class SequentialKuhnTucker:
     def solve(self, form: Form, budget: Budget) -> Solution:
         require_convex(form)
         x, y = (None, None) if self.start is None else self.start.on(form)
-        published = self.alpha0 is not None or self.beta0 or self.iterations or self.stop
-        if not published and saddle.takes(form) and form.explicit:
+        can_accelerate = saddle.takes(form) and form.explicit
+        require(can_accelerate or self.variant != "accelerated", "the accelerated variant takes LPs and QPs only")
+        if can_accelerate and self.variant != "published" and not self._has_published_settings:
             form = form if self.start is None else self.start.with_earlier_work(form)
             _require_factors(form, budget)
-            return saddle.solve_by(ModifiedLagrangian, form, budget, Outset(x, y)).replace(rule="residual")
+            claim = saddle.solve_by(ModifiedLagrangian, form, budget, Outset(x, y))
+            return claim.replace(rule="residual").after("sequential Kuhn-Tucker, accelerated")
+        return self._published(form, budget).after("sequential Kuhn-Tucker, published")
+
+    def _published(self, form: Form, budget: Budget) -> Solution:
         require(form.fit or not matrix_free(form.matrix), "it needs the rows' entries; Fejer takes a LinearOperator")
         if self._stop == "residual" or (self._stop == "theorem" and self.delta is None):
             form = with_estimated_noise(form, budget)

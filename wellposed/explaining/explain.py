@@ -11,8 +11,8 @@ from modeling.errors import InputError, OutOfTime
 from modeling.problems.base import Problem, require_problem
 from modeling.problems.program import Program
 from modeling.protocol.solver import Budget, Status
-from regularized.dual.solver import DualRegularization
 from regularized.engines.programs.diagnosis import least_correction
+from wellposed.auto.solver import Auto
 from wellposed.explaining.explanation import Explanation
 from wellposed.explaining.findings import Findings
 from wellposed.explaining.infeasible import Inquiry
@@ -88,6 +88,6 @@ def _within_noise(problem: Program, budget: Budget) -> bool:
     try:
         if problem.form.quadratic and problem.form.integer is None:
             return least_correction(problem.form, budget).status is Status.SOLVED
-        return DualRegularization().solve(problem.form, budget).status is Status.SOLVED
+        return Auto().solve(problem.form, budget).status is Status.SOLVED
     except OutOfTime:
         return False

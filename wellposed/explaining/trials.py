@@ -10,7 +10,7 @@ from modeling.core.functions import Quadratic
 from modeling.core.operators import Array
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.dual.solver import DualRegularization
+from wellposed.auto.solver import Auto
 from wellposed.explaining.numbers import OPEN, Numbers
 from wellposed.explaining.simplex import Simplex, Undecided
 
@@ -87,7 +87,7 @@ class Trials:
             found = Solution(self._simplex.x if status.answered else None, status)
         else:
             strict = self.numbers.form_with(sides).replace(hard=np.ones(form.row_count, bool))
-            found = DualRegularization().solve(strict.replace(objective=objective or form.objective), self.budget)
+            found = Auto().solve(strict.replace(objective=objective or form.objective), self.budget)
         if found.status is Status.LIMIT and np.isfinite(self.budget.deadline):
             raise OutOfTime
         if found.status not in (Status.SOLVED, Status.INFEASIBLE, Status.UNBOUNDED):

@@ -21,7 +21,7 @@ from modeling.problems.base import Problem, require_problem
 from modeling.problems.equation import Equation
 from modeling.problems.program import Program
 from modeling.protocol.iteration import TRACED_VARIABLES
-from modeling.protocol.solver import Budget, Solution, Solver, State, Status, label
+from modeling.protocol.solver import ACCEPTED, VERDICTS, Attempt, Budget, Solution, Solver, State, Status, label
 from wellposed.results.record import changed_rows
 from wellposed.results.result import Result
 
@@ -63,6 +63,8 @@ def run(
     except (Exception, SystemExit) as error:
         solution = Solution(None, Status.FAILED, message=f"{label(solver)} raised {type(error).__name__}: {error}")
     ended = time.perf_counter()
+    if solution.x is not None and not solution.method:  # A solver of the user's own need not name its method.
+        solution = solution.replace(method=label(solver))
     return assess(
         problem, solution, label(solver), ended - started, max(started + allowed, ended + LEAST_CHECKING_TIME)
     )
@@ -152,7 +154,9 @@ def result_of(
     return Result(
         status=status,
         message=message,
-        solver=solver,
+        solver=solution.solver or solver,
+        method=solution.method,
+        _attempts=_attempts(solution, ACCEPTED if status in VERDICTS else message, seconds) if own else (),
         x=None if x is None else x[:size],
         uncertainty=solution.uncertainty if x is not None and not refuted else None,
         parameter=solution.parameter,
@@ -171,6 +175,12 @@ def result_of(
         warnings=warnings,
         **measured,
     )
+
+
+def _attempts(solution: Solution, outcome: str, seconds: float) -> tuple[Attempt, ...]:
+    """The checker has the last word on the route that the solver accepted. A solver with one route has one attempt."""
+    attempts = solution.attempts or (Attempt(solution.method, ACCEPTED, seconds),)
+    return tuple(one._replace(outcome=outcome) if one.outcome == ACCEPTED else one for one in attempts)
 
 
 def _name(problem: Problem, place: Place) -> str:
@@ -280,7 +290,7 @@ def _sensitivity(form: Form, verdict: Verdict, uncertainty: float | None) -> lis
     effect, value = uncertainty or form.errors.effect(verdict.x, verdict.multipliers), form.objective.value(verdict.x)
     if effect <= NOTICEABLE * max(abs(value), float(np.abs(form.objective.gradient(verdict.x)) @ np.abs(verdict.x))):
         return []
-    remedy = "Improve the rows with the largest multipliers." if uncertainty else "Try DualRegularization."
+    remedy = "Improve the rows with the largest multipliers." if uncertainty else "Try the default solver."
     return [f"The noise can move the objective by {effect:.2g}, or more, as that is a first-order figure. {remedy}"]
 
 

@@ -13,7 +13,7 @@ from modeling.core.operators import Array, peak
 from modeling.errors import InputError, unknown
 from modeling.problems.base import Layout, Problem
 from modeling.problems.linear_program import MatrixProgram
-from modeling.protocol.solver import Status
+from modeling.protocol.solver import Attempt, Status
 from wellposed.results.corrected import with_room
 from wellposed.results.peaks import peaks
 
@@ -63,6 +63,9 @@ class Record:
     """Sentences, each a doubt and what to do about it."""
     _whole: tuple[Array, Array | None] | None = None
     """The point and the multipliers with those that a reduction added. They are not saved."""
+    method: str = ""
+    """In a few words, what produced `x`, with the library if one did the solving. Empty in an older saved result."""
+    _attempts: tuple[Attempt, ...] = ()
 
     def __getattr__(self, name: str) -> Any:
         details = self.__dict__.get("details", {})
@@ -79,6 +82,11 @@ class Record:
     def curve(self) -> pd.DataFrame:
         """What the rule saw: a row for each parameter tried, with its `criterion`."""
         return _frame(self._curve)
+
+    @property
+    def attempts(self) -> pd.DataFrame:
+        """A row for each route that was tried: `method`, `outcome` ("accepted", or why not) and `seconds`."""
+        return _frame({name: [getattr(one, name) for one in self._attempts] for name in Attempt._fields})
 
     def constraints(self) -> pd.DataFrame:
         """A row for each constraint: name, residual, violation and multiplier."""
@@ -154,6 +162,8 @@ class Record:
     def __repr__(self) -> str:
         lines = [f"{self.status} by {self.solver} in {self.seconds:.3g} s", f"  {self.message}"]
         lines += [f"  warning: {warning}" for warning in self.warnings]
+        if self.method:
+            lines.append(f"  {'method':<12}{self.method}")
         if self.certificate is not None and self.certificate.checks:
             lines.append(f"  {'certificate':<12}{self.certificate.verdict}")
         if self.objective is not None:

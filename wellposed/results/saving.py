@@ -11,7 +11,7 @@ from modeling.certificates.certificate import Certificate, Check, Claim
 from modeling.core.operators import Array
 from modeling.errors import InputError
 from modeling.problems.base import Block, Layout
-from modeling.protocol.solver import Status
+from modeling.protocol.solver import Attempt, Status
 from wellposed.files.models.mps_writer import save_mps
 from wellposed.files.records import floats, read_json, to_json, write_csv
 from wellposed.files.text import Location, suffix, write_text
@@ -45,6 +45,7 @@ def _block(at: list[Any], keys: list[Any] | None, imaginary: list[Any] | None = 
 def result_record(result: Record) -> dict[str, Any]:
     fields = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
     del fields["problem"], fields["whole"]
+    fields["attempts"] = [one._asdict() for one in result._attempts]
     if (certificate := result.certificate) is not None:
         checks = [one._asdict() for one in certificate.checks]
         fields["certificate"] = {"claim": certificate.claim, "holds": certificate.holds, "checks": checks}
@@ -74,6 +75,8 @@ def read_fields(path: Location) -> dict[str, Any]:
         }
         if record.get("certificate") is not None:
             parts |= {"certificate": _certificate(record["certificate"]), "warnings": list(record["warnings"])}
+        attempts = tuple(Attempt(**one) for one in record.get("attempts", ()))
+        parts |= {"method": record.get("method", ""), "_attempts": attempts}
         active = None if record["active"] is None else np.array(record["active"], dtype=bool)
         layout = layout_from(record["layout"])
         return parts | {"status": Status(record["status"]), "active": active, "details": details, "layout": layout}

@@ -16,7 +16,7 @@ from typing import Any, Protocol
 from modeling.protocol.solver import Solution, Status
 from wellposed.running.messages import pack, receive, send
 
-OWN_CODE = ("regularized.", "baselines.textbook.", "baselines.least_squares")
+OWN_CODE = ("regularized.", "wellposed.auto.", "baselines.textbook.", "baselines.least_squares")
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )

@@ -14,6 +14,7 @@ from wellposed.running.guard import Guard, needs_guard, prepare
 
 LOADING = 3.0
 """Seconds. A first run that is shorter than this may be mostly loading, and is made again."""
+BUILT_IN = ("baselines.", "regularized.", "wellposed.auto.")
 _used: set[object] = set()
 
 
@@ -41,7 +42,7 @@ class Runs:
         """Nothing is reused from another run. What a solver loads on its first use is not held against it either."""
         solver = self.solvers[task]
         kind = type(solver), label(solver), type(self.problem)
-        built_in = type(solver).__module__.startswith(("baselines.", "regularized."))  # A user's may count its calls.
+        built_in = type(solver).__module__.startswith(BUILT_IN)  # A user's may count its calls.
         attempts = 2 if self.timed and built_in and kind not in _used else 1
         _used.add(kind)
         for _ in range(attempts):

@@ -13,13 +13,14 @@ from modeling.core import inputs
 from modeling.core.noise import Noise
 from modeling.errors import InputError
 from modeling.problems.base import Problem
+from wellposed.auto.routes import stable_method
 from wellposed.completing import completed
 from wellposed.files.records import plain
 from wellposed.files.text import Location
 from wellposed.results.page import picard_data
 from wellposed.results.saving import layout_record
 from wellposed.running import progress
-from wellposed.solving import default_rivals, default_solver, limit_per_run, named, solve
+from wellposed.solving import default_rivals, limit_per_run, named, solve
 from wellposed.studies import dispatch
 from wellposed.studies.cases import OWN_FIT, OWN_SOLUTION, SOURCE, TRUTH, Sweep, noise_maker, with_reference
 from wellposed.studies.cost import require_affordable
@@ -120,7 +121,7 @@ def _cases(
         if not cases:
             first_sizes = sizes
         if solvers is None and (sweep.sources or not cases):
-            suited = [default_solver(problem)] if reference == OWN_FIT else default_rivals(problem, noises, False)
+            suited = [stable_method(problem.form)] if reference == OWN_FIT else default_rivals(problem, noises, False)
             defaults |= named(suited)
         objective = problem.form.stated_value(completed(problem.form, problem.truth))
         cases.append(Case(point, problem, {}, noises, objective, band if noises == [own] else None))

@@ -39,6 +39,14 @@ VANISHING = 1e-20
 
 def fit(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
     """Minimize |A x - b|^2 + alpha times the penalty over the box. Without `alpha` a rule chooses it."""
+    claim = _reweighted(form, alpha, rule, budget)
+    if claim.parameter == 0:
+        return claim.replace(method="least squares")
+    absolute_penalty = form.penalty is not None and form.penalty.absolute
+    return claim.replace(method="regularization in the L1 norm" if absolute_penalty else "Tikhonov regularization")
+
+
+def _reweighted(form: Form, alpha: float | None, rule: str | None, budget: Budget) -> Solution:
     if (reweighted := form.measured.reweighted) is None:
         return _at_its_weights(form, alpha, rule, budget)
     for _ in range(REWEIGHTINGS):

@@ -160,7 +160,7 @@ def _best(
     assert found is not None
     bound = Bound(min([*bounds, *(node.bound for node in nodes)]), found.backend)
     if best is not None:
-        return best.with_evidence(bound=bound, tolerance=None)
+        return best.with_evidence(bound=bound, tolerance=None).after(f"branch and bound ({found.backend})")
     if bound.value == np.inf or last is None or last.status in (Status.CORRECTED, Status.INFEASIBLE):
         return Solution(None, Status.INFEASIBLE).with_evidence(bound=bound)
     return last.with_evidence(bound=bound)

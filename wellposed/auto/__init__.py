@@ -1,0 +1,1 @@
+"""The default solver, and every choice between methods."""

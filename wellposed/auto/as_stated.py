@@ -1,0 +1,107 @@
+"""The routes that give a library the data as stated.
+
+That optimum is the limit of the regularized ones, and has no bias. So it is also the best answer under noise, provided
+that neither its multipliers nor its variables have grown on the noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modeling.certificates.optimum import column_noise
+from modeling.certificates.point import Point
+from modeling.certificates.tolerances import PROOF, Tolerances
+from modeling.core.form import Form
+from modeling.core.operators import Array, row_indices
+from modeling.errors import OutOfTime
+from modeling.protocol.optimality import priced
+from modeling.protocol.solver import Budget, Solution, State, Status, with_entries
+from regularized.engines.interior_point.scaling import Scaled
+from regularized.engines.programs.certified import OPTIMAL, certified, polish
+from regularized.engines.programs.diagnosis import conflict_near
+from regularized.engines.programs.effects import far_out
+from regularized.engines.programs.libraries import SIMPLEX, by_clarabel, by_highs
+from regularized.engines.programs.uncertainty import qualified, with_uncertainty
+
+AMPLIFICATION = 300.0
+"""The noise may move a stable objective by this multiple of its own relative size."""
+LARGEST_EFFECT = 1e-3
+"""Nor may it move a stable objective by more than this share. Beyond it, first-order figures prove little."""
+OF_A_COST = 0.03
+"""A multiplier has grown on the noise if its own noise is this share of every cost in its row."""
+OF_THE_TIME = 0.5
+"""HiGHS may take this share of the time. The rest is left to the stable method, which always has a point to show."""
+
+
+@dataclass(frozen=True)
+class StableVertex:
+    """An LP's optimal vertex by HiGHS, unless the noise has made it."""
+
+    name = "HiGHS"
+
+    def solve(self, form: Form, budget: Budget) -> Solution:
+        try:
+            vertex = by_highs(form, budget.share(OF_THE_TIME))
+        except OutOfTime:
+            return Solution(None, Status.LIMIT, message="HiGHS used up its share of the time.", method=SIMPLEX)
+        if vertex.status.answered and not form.exact and (reason := _why_unstable(form, *vertex.pair)):
+            return vertex.replace(status=Status.INACCURATE, message=reason)
+        return _as_an_answer(form, vertex, budget)
+
+
+@dataclass(frozen=True)
+class AsStated:
+    """The optimum of an LP or a convex QP by "HiGHS" or by "Clarabel", whether it is stable or not."""
+
+    name: str
+
+    def solve(self, form: Form, budget: Budget) -> Solution:
+        library = by_highs if self.name == "HiGHS" else by_clarabel
+        return with_entries(form, lambda explicit: _as_an_answer(explicit, library(explicit, budget), budget))
+
+
+def _as_an_answer(form: Form, optimum: Solution, budget: Budget) -> Solution:
+    """A library's tolerances are absolute, so its point must hold to those of a proof, if need be once polished."""
+    if not optimum.status.answered:
+        return optimum
+    optimum = optimum.replace(message=OPTIMAL, parameter=0.0)
+    tolerance = PROOF if form.exact else None
+    answer = certified(form, optimum, budget, tolerance, final=True) if optimum.iterations is None else None
+    answer = answer or certified(form, polish(Scaled(form), optimum, budget), budget, tolerance)
+    if answer is None:
+        return optimum.replace(status=Status.INACCURATE, message="Its point did not pass the checks.")
+    x, y = answer.pair
+    if conflict_near(form, x, budget):
+        return optimum.replace(status=Status.INACCURATE, message="The rows conflict, by less than its tolerance.")
+    if not form.exact:
+        answer = qualified(form, with_uncertainty(form, answer, budget)).replace(rule="balance")
+    if budget.callback is not None:
+        measures = {"objective": form.stated_value(x), "violation": form.data_norm(form.violations(x))}
+        budget.callback(State(x, y, measures))
+    return answer
+
+
+def _why_unstable(form: Form, x: Array, y: Array) -> str | None:
+    tolerances = Tolerances.of(form)
+    share = min(AMPLIFICATION * tolerances.level, LARGEST_EFFECT)
+    if form.errors.effect(x, y) > share * abs(form.objective.gradient(x) @ x):
+        return "The noise can move this optimum too far for it to count as stable."
+    if _blown_up(Point(form, x, tolerances), y):
+        return "The noise may have made some of its multipliers, or pinned variables at zero."
+    if far_out(form, Scaled(form), x):
+        return "Its variables are so large that the noise may have made them."
+    return None
+
+
+def _blown_up(point: Point, y: Array) -> bool:
+    """The effect on the objective misses a fragile block beside a large one, and variables that the noise has pinned
+    at zero. The first shows in its multipliers; the second in reduced costs that the noise could overturn."""
+    form, entries, level = point.form, point.magnitudes, point.tolerances.level
+    prices = np.zeros(form.row_count)
+    np.maximum.at(prices, row_indices(entries), (point.costs * priced(point.costs))[entries.indices] / entries.data)
+    if (level * np.abs(y) > OF_A_COST * prices)[prices > 0].any():
+        return True
+    noise = level * np.abs(y) @ entries if form.errors.entries is None else column_noise(point, y)
+    unsure = (noise > np.abs(form.lagrangian_gradient(point.x, y))) & (form.lower < form.upper) & (point.x == 0)
+    gains = noise * point.reach(np.ones(form.row_count, bool))
+    return bool((gains[unsure] > LARGEST_EFFECT * abs(point.gradient @ point.x)).any())
