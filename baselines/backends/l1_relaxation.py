@@ -29,7 +29,7 @@ class L1Relaxation:
     def solve(self, form: Form, budget: Budget) -> Solution:
         require_no_integers_or_cones(form)
         require(form.quadratic and form.convex, "it takes LPs and convex QPs only")
-        return with_entries(form, lambda explicit: _relaxed(explicit, budget))
+        return with_entries(form, lambda explicit: _relaxed(explicit, budget)).replace(method="L1 relaxation (HiGHS)")
 
 
 def _relaxed(form: Form, budget: Budget) -> Solution:

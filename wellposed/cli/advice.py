@@ -80,6 +80,8 @@ def _figures(result: Result) -> dict[str, str]:
     else:
         figures = {"objective": with_margin(result.objective or 0.0, result.uncertainty)}
         figures["violation"] = f"{result.violation:.3g}"
+    if result.method:
+        figures["method"] = result.method
     if result.parameter:
         figures["parameter"] = f"{result.parameter:.3g}" + (f" (rule: {result.rule})" if result.rule else "")
     figures |= findings(result, result._quick_error_bars if result.layout.weights is not None else None)

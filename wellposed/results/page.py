@@ -21,7 +21,8 @@ PICARD_ENTRIES = 4_000_000
 
 
 def result_page(result: Record, bars: ErrorBars | None = None, pictures: bool = True) -> Page:
-    lines = [f"{result.status.capitalize()}, by {result.solver}.", result.message]
+    method = f": {result.method}" if result.method else ""
+    lines = [f"{result.status.capitalize()}, by {result.solver}{method}.", result.message]
     page = Page(result.layout.title, [*lines, *(f"Warning: {warning}" for warning in result.warnings)])
     measures = {name: getattr(result, name) for name in MEASURES}
     if result.objective is not None:
@@ -40,6 +41,8 @@ def result_page(result: Record, bars: ErrorBars | None = None, pictures: bool = 
     if pictures and (last := method_panels(result) | picard(result.problem)):
         page.pictures(last)
     violated_rows(page, result)
+    if len(result.attempts) > 1:
+        page.table("Routes that were tried", result.attempts)
     if result.certificate is not None and result.certificate.checks:
         note = "Each test is recomputed from the problem's data, and shown at its worst row or variable."
         page.table(f"Certificate of {result.certificate.verdict}", result.certificate.table, note)

@@ -18,7 +18,13 @@ ANSWERED = [str(status) for status in Status if status.answered]
 def row_of(result: Record) -> dict[str, Any]:
     numbers = {name: getattr(result, name) for name in NUMBERS}
     message = " Warning: ".join([result.message, *result.warnings])
-    return {"solver": result.solver, "status": str(result.status), **numbers, "message": message}
+    return {
+        "solver": result.solver,
+        "status": str(result.status),
+        **numbers,
+        "message": message,
+        "method": result.method,
+    }
 
 
 def frame_of(rows: Sequence[dict[str, Any]], columns: Sequence[str] | None = None) -> pd.DataFrame:

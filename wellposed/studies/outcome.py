@@ -33,6 +33,7 @@ class Study(StudyRecord):
         else:
             page.pictures(views.main_panels(self) | views.further_panels(self))
             page.table("Summary", self._brief(), f"{' '.join(self._key())} {RULE}")
+        self._add_methods(page)
         failed = self.table[~self.table["status"].isin(ANSWERED)]
         if len(failed):
             counts = failed.groupby(["solver", "status"], sort=False)["message"].agg(runs="size", example="first")
@@ -43,6 +44,10 @@ class Study(StudyRecord):
             )
         page.table("Noise", pd.DataFrame({"level": self._about["levels"], "noise": self._about["noise"]}))
         return write_text(path, page.html())
+
+    def _add_methods(self, page: Page) -> None:
+        if len(methods := self._methods()):
+            page.table("Methods", methods, "What produced each solver's points.")
 
     @property
     def _several(self) -> bool:
@@ -85,7 +90,7 @@ class Study(StudyRecord):
     def _brief(self) -> pd.DataFrame:
         if self._several:
             return across.tally(self)
-        brief = self.summary().drop(columns=["runs", "p10", "p90"])
+        brief = self.summary().drop(columns=["runs", "p10", "p90", "method"])
         brief = brief.drop(columns=[name for name in ("certified", "worst_row") if brief[name].isna().all()])
         spans = zip(*(brief.pop(name) for name in ("order", "order_low", "order_high")))
         orders = ["–" if np.isnan(order) else f"{order:.2f} ({low:.2f} to {high:.2f})" for order, low, high in spans]
@@ -101,13 +106,15 @@ class Study(StudyRecord):
     def _repr_html_(self) -> str:
         page = Page(self._about["title"], self._verdict())
         page.table("Summary", self._brief())
+        self._add_methods(page)
         return page.fragment()
 
     def __repr__(self) -> str:
         if not self._records:
             return "A study with no finished run."
         table = as_text(self._brief().drop(columns="order", errors="ignore"))
-        return "\n".join([table, "", *self._key(), "", *self._verdict()])
+        methods = [as_text(self._methods()), ""] if len(self._methods()) else []
+        return "\n".join([table, "", *methods, *self._key(), "", *self._verdict()])
 
 
 def load_study(folder: Location) -> Study:

@@ -21,7 +21,7 @@ class StudyRecord:
     def __init__(self, about: dict[str, Any], records: dict[tuple[int, ...], dict[str, Any]]) -> None:
         self._about, self._records = about, [records[run] for run in sorted(records)]
         self.reference: str = about["reference"]
-        taken = ("solver", "level", "draw", *COLUMNS)
+        taken = ("solver", "level", "draw", "method", *COLUMNS)
         self._swept = {name: f"sweep_{name}" if name in taken else name for name in about["cases"][0]["settings"]}
 
     def _coordinates(self, record: dict[str, Any]) -> dict[str, Any]:
@@ -34,10 +34,19 @@ class StudyRecord:
     def table(self) -> pd.DataFrame:
         columns = ["solver", *self._swept.values(), "level", "draw", *COLUMNS]
         columns += [name for name in OF_THE_PLAN if any(name in record for record in self._records)]
-        return frame_of([record | self._coordinates(record) for record in self._records], columns)
+        rows = [{"method": ""} | record | self._coordinates(record) for record in self._records]
+        return frame_of(rows, [*columns, "method"])
+
+    def _methods(self) -> pd.DataFrame:
+        """How many of each solver's runs each method made. A study from before methods were recorded has none."""
+        known = self.table[self.table["method"] != ""]
+        return known.groupby(["solver", "method"], sort=False).size().reset_index(name="runs")
 
     def summary(self) -> pd.DataFrame:
-        """By solver and level: the error's quantiles, the shares with no answer and far off, time, order, verdict."""
+        """By solver and level: the error's quantiles, the shares with no answer and far off, time, order, verdict.
+
+        `method` is the one that made most of those runs.
+        """
         return self._summary.copy()
 
     @cached_property

@@ -49,7 +49,7 @@ def summarize(table: pd.DataFrame, keys: list[str], kind: str, sizes: dict[float
     """`sizes` gives each level's relative size, which for rounding is not the level itself."""
     measure, rows = "objective_error" if kind == "objective" else "error", []
     for key, runs in table.groupby(keys, sort=False, dropna=False):
-        own, samples = [], {}
+        own, samples, methods = [], {}, []
         for level, at in runs.groupby("level", sort=False):
             answered = at["status"].isin(ANSWERED).to_numpy()
             errors = samples[sizes[level]] = np.where(answered, at[measure].fillna(np.inf), np.inf)
@@ -64,9 +64,10 @@ def summarize(table: pd.DataFrame, keys: list[str], kind: str, sizes: dict[float
             if "integers_changed" in at:
                 row["decisions_changed"] = (at["integers_changed"].dropna() > 0).mean()
             own.append(row | {"seconds": at["seconds"].median()})
+            methods.append(next(iter(at["method"][at["method"] != ""].mode()), ""))
         order = _order(samples)
         verdict = "unsupported" if (runs["status"] == "unsupported").all() else _verdict(own, order, kind, sizes)
-        rows += [row | order | {"verdict": verdict} for row in own]
+        rows += [row | order | {"verdict": verdict, "method": method} for row, method in zip(own, methods)]
     return pd.DataFrame(rows)
 
 
