@@ -23,7 +23,8 @@ from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, norm, row_indices, scaled
 from modeling.core.widening import signs_of
 from modeling.protocol.solver import Budget, Solution
-from regularized.engines.programs.certified import certified, point_of
+from regularized.engines.programs.certified import point_of
+from regularized.engines.programs.repair import within_noise
 from regularized.engines.programs.subproblems import restricted, solve_subproblem
 
 BOX = 1.01
@@ -61,7 +62,7 @@ def boxsteps(form: Form, start: Solution, budget: Budget) -> Iterator[Solution]:
         moved, before = abs(value - before), value
         if passed and moved <= small:
             return
-        if (answer := certified(form, step, budget)) is not None:
+        if (answer := within_noise(form, step, budget)) is not None:
             yield answer
             passed = True
             if np.abs(y) @ point.violation <= small:

@@ -7,6 +7,7 @@ bind only under other data, so the program is solved once more with every row mo
 import numpy as np
 
 from modeling.certificates.point import Point
+from modeling.certificates.tolerances import POINT, ROUNDING
 from modeling.core.elastic import with_priced_violations
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, peak
@@ -54,6 +55,7 @@ def with_uncertainty(form: Form, answer: Solution, budget: Budget, after_correct
     if bias > GIVEN_WAY * fall:
         fall = min(fall, _fall_on_widened_rows(form, point, shift, budget))
     fall *= AFTER_CORRECTION if after_correction else 1.0
+    fall = max(fall, _least_uncertainty(point))
     rise = _rise_on_adverse_rows(form, point, y, shift, budget)
     warnings = (CAN_JUMP,) if rise > JUMP * fall else ()
     return answer.replace(uncertainty=max(fall, rise), warnings=(*answer.warnings, *warnings))
@@ -66,6 +68,12 @@ def likely_effect(form: Form, x: Array, y: Array) -> float:
 
 def _gaussian(form: Form) -> bool:
     return form.noise is not None and form.noise.kind == "gaussian"
+
+
+def _least_uncertainty(point: Point) -> float:
+    """Where the noise has no effect to first order, its square remains, up to the tolerance of the certificate."""
+    terms = (point.costs + point.curvature_terms) @ np.abs(point.x)
+    return float(np.clip(point.tolerances.level**2, ROUNDING, POINT) * terms)
 
 
 def _fall_on_widened_rows(form: Form, point: Point, shift: Array, budget: Budget) -> float:
