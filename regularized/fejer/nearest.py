@@ -4,7 +4,6 @@ Halpern's iteration tends to that one, but a restarted one does not. So the anch
 the points that one optimum's multipliers leave complementary, and at which the gradient is the same (Mangasarian).
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,11 +14,12 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import NOISE_MULTIPLE, Tolerances
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
-from modeling.core.operators import Array, diagonal, stacked
+from modeling.core.operators import Array, diagonal, matrix_free, norm, row_indices, stacked
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution
 from regularized.engines.driver import Diagnosis
 from regularized.engines.programs.certified import certified
+from regularized.engines.programs.uncertainty import qualified
 from regularized.engines.saddle.run import Outset, Run
 from regularized.engines.saddle.testing import unsearched
 from regularized.fejer.screening import started
@@ -47,7 +47,10 @@ def nearest(form: Form, found: Solution, anchor: Array | None, budget: Budget) -
         return found if anchor is None else found.replace(warnings=(*found.warnings, NOT_NEAREST))
     if found.uncertainty is not None:
         moved = abs(form.objective.value(better.x) - form.objective.value(found.x))
-        better = better.replace(uncertainty=found.uncertainty + moved)
+        if anchor is None and moved > norm(found.pair[1] * Point(form, found.x, Tolerances.of(form)).even_noise):
+            return found  # The noise is unlikely to explain so large a loss, so these optima are not tied.
+        better = qualified(form, better.replace(uncertainty=found.uncertainty + moved, warnings=()))
+        better = better.replace(warnings=found.warnings)
     return better.replace(evidence=found.evidence)
 
 
@@ -62,20 +65,26 @@ def _face(form: Form, found: Solution, centre: Array) -> Form:
     hessian = sp.csr_array(form.objective.hessian(x))
     held, coupled = priced | (np.diff(hessian.indptr) == 1), np.flatnonzero(np.diff(hessian.indptr) > 1)
 
-    rows = form.corrected_for(x) if form.exact else form
-    sides = point.values if form.exact else point.sides
-    bend, stated = (hessian @ x)[coupled], form.noise
-    if stated is not None and isinstance(stated.sigma, tuple):
-        stated = replace(stated, sigma=stated.sigma + (min(stated.sigma),) * len(coupled))
+    # A multiplier that the columns' noise explains does not hold its row.
+    holds = np.abs(y) > 0 if form.exact else _beyond_the_noise(point, y, NOISE_MULTIPLE * noise)
+    rows, bend = form.corrected_for(x), (hessian @ x)[coupled]
     return form.replace(
         objective=Quadratic(-form.space.weights * centre, diagonal(form.space.weights)),
         matrix=stacked([form.matrix, hessian[coupled]]),
-        row_lower=np.append(np.where(y != 0, sides, rows.row_lower), bend),
-        row_upper=np.append(np.where(y != 0, sides, rows.row_upper), bend),
+        row_lower=np.append(np.where(holds, point.values, rows.row_lower), bend),
+        row_upper=np.append(np.where(holds, point.values, rows.row_upper), bend),
         lower=np.where(held, x, form.lower),
         upper=np.where(held, x, form.upper),
         weights=np.append(form.weights, np.ones(len(coupled))),
         hard=np.append(form.hard, np.zeros(len(coupled), bool)),
-        noise=stated,
         uncorrected_rhs=np.append(form.stated_rhs, bend),
-    )
+    ).as_exact()
+
+
+def _beyond_the_noise(point: Point, y: Array, noise: Array) -> Array:
+    """The rows whose multiplier outweighs the noise of some column."""
+    if matrix_free(point.magnitudes):
+        return y != 0
+    rows = row_indices(point.magnitudes)
+    outweighs = np.abs(y)[rows] * point.magnitudes.data > noise[point.magnitudes.indices]
+    return np.bincount(rows, outweighs, len(y)) > 0
