@@ -3,18 +3,18 @@
 Nothing here uses the checker: an answer is judged against the planted point, row by row and block by block.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 
 import wellposed as wp
 from benchmarks.measure import Figure
 
-COUNT = 20_000
+SPARSE_FROM = 200
 Random = np.random.Generator
 
 
@@ -46,12 +46,14 @@ class Planted:
         return self.z - self.A.T @ self.y - self.F.T @ (self.F @ self.x)
 
     def problem(self) -> Any:
-        rows = {}
+        rows, stored = {}, sp.csr_array if len(self.x) >= SPARSE_FROM else np.asarray
         for kind, chosen in (("ub", ~self.equal), ("eq", self.equal)):
-            rows |= {f"A_{kind}": self.A[chosen], f"b_{kind}": self.b[chosen]} if chosen.any() else {}
+            rows |= {f"A_{kind}": stored(self.A[chosen]), f"b_{kind}": self.b[chosen]} if chosen.any() else {}
         rows |= {"lower": self.lower, "upper": self.upper}
         return (
-            wp.QuadraticProgram(self.F.T @ self.F, self.c, **rows) if self.F.any() else wp.LinearProgram(self.c, **rows)
+            wp.QuadraticProgram(stored(self.F.T @ self.F), self.c, **rows)
+            if self.F.any()
+            else wp.LinearProgram(self.c, **rows)
         )
 
     def rescaled(self, rows: Any, columns: Any, costs: float = 1.0) -> "Planted":
@@ -79,6 +81,21 @@ def plain(rng: Random) -> Planted:
     n, m = rng.integers(2, 9), rng.integers(1, 9)
     A = _digits(rng, m, n) * rng.choice([-1, 0, 1], (m, n), p=[0.35, 0.3, 0.35])
     F = rng.integers(-3, 4, (rng.integers(1, n + 1), n)) * float(rng.random() < 0.4)
+    return _with_an_optimum(rng, F, A)
+
+
+def sizeable(rng: Random) -> Planted:
+    """From 200 to 2,000 variables. A column has a few entries in neighbouring rows, as in a plan over periods."""
+    n = int(200 * 10 ** rng.random())
+    m, columns = int(n * rng.uniform(0.3, 1)), np.repeat(np.arange(n), 3)
+    A = np.zeros((m, n))
+    A[(columns * m // n + rng.integers(0, 12, 3 * n)) % m, columns] = _digits(rng, 3 * n) * rng.choice([-1, 1], 3 * n)
+    F = np.diag(_digits(rng, n))[rng.random(n) < 0.3] * float(rng.random() < 0.3)
+    return _with_an_optimum(rng, F, A)
+
+
+def _with_an_optimum(rng: Random, F: Any, A: Any) -> Planted:
+    m, n = A.shape
     place = rng.choice(["free", "inside", "lower", "upper"], n, p=[0.15, 0.4, 0.35, 0.1])
     x = _digits(rng, n) * (place != "lower") * np.where(place == "free", rng.choice([-1, 0, 1], n), 1)
     z = _digits(rng, n) * (rng.random(n) < 0.85) * ((place == "lower") - 1.0 * (place == "upper"))
@@ -210,6 +227,24 @@ def generated(seed: int) -> tuple[Planted, Any, float]:
     return one, problem, level
 
 
+def loud(seed: int) -> tuple[Planted, Any, float]:
+    """A small program with an optimum, under noise from 0.1% to 5%."""
+    rng = np.random.default_rng(seed)
+    one = (plain, in_other_units, mixed_magnitudes, big_m)[seed % 4](rng)
+    level = float(rng.choice([1e-3, 1e-2, 5e-2]))
+    return one, one.problem().perturbed(wp.Noise.entrywise(level), seed), level
+
+
+def large(seed: int) -> tuple[Planted, Any, float]:
+    """A sizeable program, exact or under noise of up to 5%."""
+    rng = np.random.default_rng(seed)
+    one, level = sizeable(rng), float(rng.choice([0, 1e-6, 1e-3, 1e-2, 5e-2]))
+    return one, one.problem().perturbed(wp.Noise.entrywise(level), seed) if level else one.problem(), level
+
+
+SETS = {"small": (generated, 20_000), "small, noise up to 5%": (loud, 2_000), "200 to 2,000 variables": (large, 100)}
+
+
 def fault(one: Planted, result: Any, level: float) -> str:
     """Empty for a right answer, "unanswered", or what is wrong."""
     if result.status not in ("solved", "corrected", "unbounded", "infeasible"):
@@ -244,19 +279,19 @@ def fault(one: Planted, result: Any, level: float) -> str:
     return ""
 
 
-def faults(seeds: Iterable[int]) -> dict[int, str]:
+def faults(seeds: Iterable[int], make: Callable = generated, solver: Any = None) -> dict[int, str]:
     """For each seed whose answer is not right, what is the matter."""
     found = {}
     for seed in seeds:
-        one, problem, level = generated(seed)
-        found[seed] = fault(one, wp.solve(problem), level)
+        one, problem, level = make(seed)
+        found[seed] = fault(one, wp.solve(problem, solver), level)
     return {seed: matter for seed, matter in found.items() if matter}
 
 
 def figures() -> Iterator[Figure]:
-    found = faults(range(COUNT))
-    wrong = [seed for seed, matter in found.items() if matter != "unanswered"]
-    families = Counter(FAMILIES[seed % len(FAMILIES)].__name__ for seed in found.keys() - wrong)
-    yield Figure("wrongly `solved`, `corrected` or `unbounded`", f"{len(wrong)} of {COUNT:,} {wrong or ''}".strip())
-    listed = ", ".join(f"{name.replace('_', ' ')} {count}" for name, count in families.most_common())
-    yield Figure("unanswered", f"{families.total()} of {COUNT:,}" + f" ({listed})" * bool(listed))
+    for name, (make, count) in SETS.items():
+        for label, solver in (("Auto", wp.Auto()), ("DualRegularization", wp.DualRegularization())):
+            matters = faults(range(count), make, solver)
+            wrong = [seed for seed, matter in matters.items() if matter != "unanswered"]
+            said = f"{len(wrong)} wrong, {len(matters) - len(wrong)} unanswered of {count:,} {wrong or ''}"
+            yield Figure(f"{name}: {label}", said.strip())

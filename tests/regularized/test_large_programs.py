@@ -13,7 +13,7 @@ import wellposed as wp
 from benchmarks import generated
 from benchmarks.planted import planning_model
 from regularized.engines.interior_point.supernodal import Supernodal
-from regularized.engines.programs import vertex
+from wellposed.auto import routes
 
 NOISE = wp.Noise.entrywise(1e-6)
 
@@ -43,8 +43,10 @@ def test_a_stable_vertex_agrees_with_the_path():
     model = planning_model(4, 6)
     exact, drawn = wp.solve(model), model.perturbed(NOISE)
     quick, path = wp.solve(drawn), wp.solve(drawn, wp.DualRegularization(rule="balance"))
-    assert "HiGHS" in quick.message and quick.parameter == 0 < path.parameter
-    assert abs(quick.objective - exact.objective) <= quick.uncertainty <= path.uncertainty
+    assert quick.method == "simplex (HiGHS)"
+    assert quick.parameter == 0 < path.parameter
+    assert abs(quick.objective - exact.objective) <= quick.uncertainty
+    assert (quick.objective, quick.uncertainty) == approx((path.objective, path.uncertainty))
     assert wp.solve(model, callback=lambda state: None).objective == approx(exact.objective, rel=1e-10)
 
 
@@ -60,7 +62,7 @@ def test_a_fragile_block_beside_a_large_one_is_regularized(seed):
 
 
 def test_hard_little_programs_by_the_vertex_too(monkeypatch):
-    monkeypatch.setattr(vertex, "FEWEST_MEMBERS", 0)
+    monkeypatch.setattr(routes, "FEWEST_MEMBERS", 0)
     assert set(generated.faults(range(1070, 1110)).values()) <= {"unanswered"}
 
 

@@ -14,7 +14,7 @@ from benchmarks import huge
 from modeling.core import fill
 from regularized.engines.saddle import testing
 from regularized.fejer import screening, sweeps
-from wellposed import solving
+from wellposed.auto import routes
 
 
 @pytest.fixture
@@ -108,17 +108,17 @@ def test_the_default_goes_to_fejer_where_the_factors_would_take_too_long_or_not_
     problem, optimum = production(100_000)
     result = wp.solve(problem, time_limit=5)
     assert result.solver == "Fejer" and miss(result, optimum) < 1e-6
-    assert solving.default_solver(problem) == wp.DualRegularization()
+    assert routes.stable_method(problem.form) == wp.DualRegularization()
     monkeypatch.setattr(fill, "ALWAYS_FITS", 0)
     monkeypatch.setattr(fill, "memory_limit", lambda: 1e6)
-    assert solving.default_solver(problem) == wp.Fejer()
+    assert routes.stable_method(problem.form) == wp.Fejer()
     assert "memory" in wp.solve(problem, wp.SequentialKuhnTucker()).message
 
 
 def test_without_a_time_limit_the_default_factors_what_fejer_does_not_finish(monkeypatch):
     from regularized.fejer import halpern
 
-    monkeypatch.setattr(solving, "PATIENCE", 0.0)
+    monkeypatch.setattr(routes, "PATIENCE", 0.0)
     problem = random_program(0, n=40)
     assert wp.solve(problem).solver == "Fejer"
     monkeypatch.setattr(halpern, "STEP_RANGE", (1, 1))

@@ -143,7 +143,7 @@ def test_a_program_gets_all_three_methods_and_a_folder_with_fewer_still_resumes(
     options = {"levels": [1e-4], "draws": 1}
     labels = wp.study("fejer-4", **options).table["solver"].tolist()
     assert labels[2:4] == ["Cvxpy(CLARABEL, widened)", "Pyomo(highs, widened)"]
-    assert labels[4:] == ["DualRegularization", "SequentialKuhnTucker", "Fejer", "Feedback"]
+    assert labels[4:] == ["Auto", "DualRegularization", "SequentialKuhnTucker", "Fejer", "Feedback"]
     fewer = [wp.Cvxpy(), wp.Cvxpy(formulation="residual"), wp.DualRegularization()]
     wp.study("fejer-4", fewer, out=tmp_path, **options)
-    assert wp.study("fejer-4", out=tmp_path, **options).table["solver"].tolist() == [*labels[:2], labels[4]]
+    assert wp.study("fejer-4", out=tmp_path, **options).table["solver"].tolist() == [*labels[:2], labels[5]]
