@@ -50,11 +50,9 @@ class Planted:
         for kind, chosen in (("ub", ~self.equal), ("eq", self.equal)):
             rows |= {f"A_{kind}": stored(self.A[chosen]), f"b_{kind}": self.b[chosen]} if chosen.any() else {}
         rows |= {"lower": self.lower, "upper": self.upper}
-        return (
-            wp.QuadraticProgram(stored(self.F.T @ self.F), self.c, **rows)
-            if self.F.any()
-            else wp.LinearProgram(self.c, **rows)
-        )
+        if not self.F.any():
+            return wp.LinearProgram(self.c, **rows)
+        return wp.QuadraticProgram(stored(self.F.T @ self.F), self.c, **rows)
 
     def rescaled(self, rows: Any, columns: Any, costs: float = 1.0) -> "Planted":
         primal = {name: getattr(self, name) * columns for name in ("x", "lower", "upper")}

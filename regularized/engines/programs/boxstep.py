@@ -49,13 +49,14 @@ def takes_boxsteps(form: Form, start: Solution) -> bool:
     return bool(explicit and finite and form.convex and not form.fit)
 
 
-def boxsteps(form: Form, start: Solution, budget: Budget) -> Iterator[Solution]:
+def boxsteps(form: Form, start: Solution, budget: Budget, drawn_back: bool = False) -> Iterator[Solution]:
     """The steps from a regularized pair that pass the certificate, until the bias is small or no longer falls.
 
     Rows that conflict within their noise give way at any price. More steps would only inflate their multipliers.
+    If `drawn_back`, the box on x is the origin alone, so that every cost gives way by its column's noise.
     """
     before, passed = form.objective.value(start.pair[0]), False
-    for step in islice(_steps(form, start, budget), MOST_STEPS):
+    for step in islice(_steps(form, start, budget, drawn_back), MOST_STEPS):
         x, y = step.pair
         point, value = point_of(form, x), form.objective.value(x)
         small = SMALL_BIAS * norm(y * point.even_noise)
@@ -69,23 +70,23 @@ def boxsteps(form: Form, start: Solution, budget: Budget) -> Iterator[Solution]:
                 return
 
 
-def _steps(form: Form, centre: Solution, budget: Budget) -> Iterator[Solution]:
+def _steps(form: Form, centre: Solution, budget: Budget, drawn_back: bool) -> Iterator[Solution]:
     """Rows that cannot meet within the narrow give get the wide one."""
     for give in (NARROW_GIVE, WIDE_GIVE):
         while True:
             x, y = centre.pair
-            step = solve_subproblem(_step_program(form, x, y, give), budget)
+            step = solve_subproblem(_step_program(form, x, y, give, drawn_back), budget)
             if not step.status.answered:
                 break
             centre = restricted(step, form)
             yield centre
 
 
-def _step_program(form: Form, x: Array, y: Array, give: float) -> Form:
+def _step_program(form: Form, x: Array, y: Array, give: float, drawn_back: bool) -> Form:
     point = point_of(form, x)
     noisy = noisy_rows(point)
     radius = np.where(noisy, BOX * np.maximum(natural_prices(point, y), np.abs(y)), np.inf)
-    boxed, exit_costs = _with_a_box_on_x(form, point, y)
+    boxed, exit_costs = _with_a_box_on_x(form, point, y, drawn_back)
     program, violations = with_priced_violations(
         boxed, np.append(exit_costs, radius + y), np.append(exit_costs, radius - y)
     )
@@ -112,10 +113,12 @@ def natural_prices(point: Point, y: Array) -> Array:
     return np.divide(1.0, pressure, out=pressure, where=pressure > 0)
 
 
-def _with_a_box_on_x(form: Form, point: Point, y: Array) -> tuple[Form, Array]:
+def _with_a_box_on_x(form: Form, point: Point, y: Array, drawn_back: bool) -> tuple[Form, Array]:
     """The form with a row for each variable that could leave its box, and the cost of a unit beyond each."""
-    x = point.x
-    radius = BOX * np.maximum(point.reach(np.ones(form.row_count, bool)), np.abs(x))
+    if drawn_back:
+        x, radius = form.clip(np.zeros(form.size)), np.zeros(form.size)
+    else:
+        x, radius = point.x, BOX * np.maximum(point.reach(np.ones(form.row_count, bool)), np.abs(point.x))
     lower = np.where(x - radius > form.lower, x - radius, -np.inf)
     upper = np.where(x + radius < form.upper, x + radius, np.inf)
     noise = column_noise(point, y) + column_radius(point, y, with_costs=True) * form.space.roots / np.sqrt(form.size)

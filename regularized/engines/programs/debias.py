@@ -1,37 +1,68 @@
 """From any stable method's regularized point to its answer: the boxsteps, the certificate and the uncertainty."""
 
 from modeling.core.form import Form
+from modeling.core.operators import Array
 from modeling.errors import OutOfTime
 from modeling.protocol.iteration import with_last_row
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.boxstep import boxsteps, takes_boxsteps
 from regularized.engines.programs.repair import within_noise
 from regularized.engines.programs.subproblems import library_of
-from regularized.engines.programs.uncertainty import qualified, with_uncertainty
+from regularized.engines.programs.uncertainty import qualified, swollen, with_uncertainty
 
+RAN_OUT = 1.5
+"""x has run out if the boxsteps multiply the noise that it causes by this. A step to the box's edge doubles it."""
+DRAWN_BACK = 0.5
+"""The point that is drawn back is taken if the noise's effect there is below this share of the other's."""
 TIME_UP = "The time was up before the bias was taken out of this regularized point. Raise `time_limit`."
+FAR_OPTIMA = (
+    "The optimum can jump: the objective improves along a direction, but by less than the noise explains, and this "
+    "point does not follow it. Bound the variables that can grow large, or run a study."
+)
 
 
 def debiased(form: Form, regularized: Solution, budget: Budget, after_correction: bool = False) -> Solution | None:
     """The last boxstep that passes the certificate; or else the regularized point, if that does."""
     try:
-        steps = list(boxsteps(form, regularized, budget)) if takes_boxsteps(form, regularized) else []
-        if not steps:
+        answer = _by_boxsteps(form, regularized, budget) if takes_boxsteps(form, regularized) else None
+        if answer is None:
             answer = within_noise(form, regularized, budget)
             return answer and qualified(form, answer)
-        last = steps[-1]
-        answer = regularized.replace(
-            x=last.x,
-            multipliers=last.multipliers,
-            status=Status.SOLVED,
-            evidence=last.evidence,
-            iterations=(regularized.iterations or 0) + len(steps),
-            method=f"boxstep{library_of(form)}",
-        ).after(regularized.method)
         answer = with_uncertainty(form, answer, budget, after_correction)
     except OutOfTime:
         return regularized.replace(status=Status.LIMIT, message=TIME_UP)
     return qualified(form, with_last_row(form, answer, budget))
+
+
+def _by_boxsteps(form: Form, regularized: Solution, budget: Budget) -> Solution | None:
+    """Along a direction that costs nothing, the noise alone can make it pay to go far. Then x is drawn back."""
+    steps, method, warnings = list(boxsteps(form, regularized, budget)), "boxstep", regularized.warnings
+    if not steps or _ran_out(form, regularized, steps[-1].pair[0]):
+        nearer = list(boxsteps(form, regularized, budget, drawn_back=True))
+        if nearer and _is_surer(form, nearer[-1], steps[-1] if steps else regularized):
+            steps, method, warnings = nearer, "boxstep from the origin", (*warnings, FAR_OPTIMA)
+    if not steps:
+        return None
+    return regularized.replace(
+        x=steps[-1].x,
+        multipliers=steps[-1].multipliers,
+        evidence=steps[-1].evidence,
+        status=Status.SOLVED,
+        iterations=(regularized.iterations or 0) + len(steps),
+        warnings=warnings,
+        method=method + library_of(form),
+    ).after(regularized.method)
+
+
+def _is_surer(form: Form, near: Solution, far: Solution) -> bool:
+    """Whether the noise acts much less on the near point, and explains what the far one gains."""
+    gain, effect = form.objective.value(near.pair[0]) - form.objective.value(far.pair[0]), form.errors.effect(*far.pair)
+    return gain <= effect and form.errors.effect(*near.pair) < DRAWN_BACK * effect
+
+
+def _ran_out(form: Form, regularized: Solution, x: Array) -> bool:
+    start, y = regularized.pair
+    return swollen(form, x) or form.errors.effect(x, y) > RAN_OUT * form.errors.effect(start, y)
 
 
 def debiased_if_noisy(form: Form, claim: Solution, budget: Budget) -> Solution:

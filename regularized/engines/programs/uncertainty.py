@@ -124,7 +124,7 @@ def qualified(form: Form, answer: Solution) -> Solution:
         return answer
     size = abs(form.objective.value(x))
     if answer.uncertainty > size:
-        terms = 0.0 if _swollen(form, x) else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
+        terms = 0.0 if swollen(form, x) else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
         least = max(CANCELLATION * terms, Scaled(form if form.cones is None else form.flattened()).cost)
         if answer.uncertainty > max(UNDETERMINED * size, least) and CAN_JUMP not in answer.warnings:
             return answer.replace(status=Status.INACCURATE, message=NOT_DETERMINED)
@@ -133,7 +133,7 @@ def qualified(form: Form, answer: Solution) -> Solution:
     return answer.replace(message=f"The rows hold within the noise; the objective is good to {answer.uncertainty:.2g}.")
 
 
-def _swollen(form: Form, x: Array) -> bool:
+def swollen(form: Form, x: Array) -> bool:
     """Whether x is so large that the noise of some row is a fair part of its side."""
     if form.errors.entries is None:
         return False
