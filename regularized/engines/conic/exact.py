@@ -17,6 +17,8 @@ from regularized.engines.programs.rays import along
 
 CLOSE = COSTS
 """An answer that holds to this ends the search for better units."""
+JUST_INSIDE = 1e-8
+"""A variable is at a bound within this share of its reach. That is too little to matter to CLOSE."""
 UNSOLVED = (
     "No point was found that passes its checks. The optimum may not be attained, or the rows may leave the cones no "
     "interior. Bound the variables, or declare the noise."
@@ -46,9 +48,20 @@ def consistent(form: Form, budget: Budget) -> Solution:
         if found.has_a_point:
             points.append(claimed(found).replace(iterations=steps))
             if (close := certified(form, points[-1], budget, CLOSE)) is not None:
-                return close if len(points) == 1 else _with_better_multipliers(form, close, points[0], budget)
+                close = close if len(points) == 1 else _with_better_multipliers(form, close, points[0], budget)
+                return _at_its_bounds(form, close, budget)
     passing = (certified(form, one, budget, tolerance) for tolerance in (10 * CLOSE, None) for one in points)
     return next(filter(None, passing), Solution(points[0].x if points else None, Status.INACCURATE, message=UNSOLVED))
+
+
+def _at_its_bounds(form: Form, answer: Solution, budget: Budget) -> Solution:
+    """An interior-point method stops just inside the bounds that bind."""
+    x = answer.pair[0]
+    nearer = np.where(x - form.lower < form.upper - x, form.lower, form.upper)
+    just_inside = (x != nearer) & (np.abs(x - nearer) <= JUST_INSIDE * conic.at(form, x).reaches)
+    if not just_inside.any():
+        return answer
+    return certified(form, answer.replace(x=np.where(just_inside, nearer, x)), budget, CLOSE) or answer
 
 
 def _with_better_multipliers(form: Form, found: Solution, first: Solution, budget: Budget) -> Solution:

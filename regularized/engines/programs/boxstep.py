@@ -39,6 +39,10 @@ WIDE_GIVE = 2.5
 """Where that is too little for the rows to meet, they give way by this multiple. The certificate allows 3."""
 COST_GIVE = 2.0
 """A variable leaves its box at this multiple of its column's noise. The certificate allows 3."""
+UNSETTLED = (
+    "The optimum can jump: it went on rising as the rows were allowed higher multipliers, so the true one may lie "
+    "beyond `uncertainty`. Run a study, or state the rows more exactly."
+)
 
 
 def takes_boxsteps(form: Form, start: Solution) -> bool:
@@ -49,25 +53,26 @@ def takes_boxsteps(form: Form, start: Solution) -> bool:
     return bool(explicit and finite and form.convex and not form.fit)
 
 
-def boxsteps(form: Form, start: Solution, budget: Budget, drawn_back: bool = False) -> Iterator[Solution]:
-    """The steps from a regularized pair that pass the certificate, until the bias is small or no longer falls.
+def boxsteps(form: Form, start: Solution, budget: Budget, drawn_back: bool = False) -> Solution | None:
+    """The last step from a regularized pair that passes the certificate. Its `iterations` counts the steps.
 
-    Rows that conflict within their noise give way at any price. More steps would only inflate their multipliers.
-    If `drawn_back`, the box on x is the origin alone, so that every cost gives way by its column's noise.
+    They end when the bias is small, or when the objective rests: rows that conflict within their noise give way at any
+    price, and more steps would only inflate their multipliers. If `drawn_back`, the box on x is the origin alone, so
+    that every cost gives way by its column's noise.
     """
-    before, passed = form.objective.value(start.pair[0]), False
-    for step in islice(_steps(form, start, budget, drawn_back), MOST_STEPS):
+    answer, before = None, form.objective.value(start.pair[0])
+    for count, step in enumerate(islice(_steps(form, start, budget, drawn_back), MOST_STEPS), 1):
         x, y = step.pair
         point, value = point_of(form, x), form.objective.value(x)
         small = SMALL_BIAS * norm(y * point.even_noise)
-        moved, before = abs(value - before), value
-        if passed and moved <= small:
-            return
-        if (answer := within_noise(form, step, budget)) is not None:
-            yield answer
-            passed = True
+        if answer is not None and abs(value - before) <= small:
+            break
+        before = value
+        if (checked := within_noise(form, step, budget)) is not None:
+            answer = checked.replace(iterations=count, warnings=(UNSETTLED,) if count == MOST_STEPS else ())
             if np.abs(y) @ point.violation <= small:
-                return
+                return answer.replace(warnings=())
+    return answer
 
 
 def _steps(form: Form, centre: Solution, budget: Budget, drawn_back: bool) -> Iterator[Solution]:

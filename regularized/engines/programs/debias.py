@@ -1,14 +1,15 @@
 """From any stable method's regularized point to its answer: the boxsteps, the certificate and the uncertainty."""
 
 from modeling.core.form import Form
-from modeling.core.operators import Array
+from modeling.core.operators import Array, norm
 from modeling.errors import OutOfTime
 from modeling.protocol.iteration import with_last_row
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.boxstep import boxsteps, takes_boxsteps
+from regularized.engines.programs.certified import point_of
 from regularized.engines.programs.repair import within_noise
 from regularized.engines.programs.subproblems import library_of
-from regularized.engines.programs.uncertainty import qualified, swollen, with_uncertainty
+from regularized.engines.programs.uncertainty import effect_of_costs, qualified, swollen, with_uncertainty
 
 RAN_OUT = 1.5
 """x has run out if the boxsteps multiply the noise that it causes by this. A step to the box's edge doubles it."""
@@ -36,28 +37,30 @@ def debiased(form: Form, regularized: Solution, budget: Budget, after_correction
 
 def _by_boxsteps(form: Form, regularized: Solution, budget: Budget) -> Solution | None:
     """Along a direction that costs nothing, the noise alone can make it pay to go far. Then x is drawn back."""
-    steps, method, warnings = list(boxsteps(form, regularized, budget)), "boxstep", regularized.warnings
-    if not steps or _ran_out(form, regularized, steps[-1].pair[0]):
-        nearer = list(boxsteps(form, regularized, budget, drawn_back=True))
-        if nearer and _is_surer(form, nearer[-1], steps[-1] if steps else regularized):
-            steps, method, warnings = nearer, "boxstep from the origin", (*warnings, FAR_OPTIMA)
-    if not steps:
+    step, method = boxsteps(form, regularized, budget), "boxstep"
+    if step is None or _ran_out(form, regularized, step.pair[0]):
+        near = boxsteps(form, regularized, budget, drawn_back=True)
+        if near is not None and _is_surer(form, near, step or regularized):
+            step, method = near.replace(warnings=(FAR_OPTIMA,)), "boxstep from the origin"
+    if step is None:
         return None
     return regularized.replace(
-        x=steps[-1].x,
-        multipliers=steps[-1].multipliers,
-        evidence=steps[-1].evidence,
+        x=step.x,
+        multipliers=step.multipliers,
+        evidence=step.evidence,
         status=Status.SOLVED,
-        iterations=(regularized.iterations or 0) + len(steps),
-        warnings=warnings,
+        iterations=(regularized.iterations or 0) + (step.iterations or 0),
+        warnings=(*regularized.warnings, *step.warnings),
         method=method + library_of(form),
     ).after(regularized.method)
 
 
 def _is_surer(form: Form, near: Solution, far: Solution) -> bool:
-    """Whether the noise acts much less on the near point, and explains what the far one gains."""
-    gain, effect = form.objective.value(near.pair[0]) - form.objective.value(far.pair[0]), form.errors.effect(*far.pair)
-    return gain <= effect and form.errors.effect(*near.pair) < DRAWN_BACK * effect
+    """Whether the noise acts much less on the near point, and is likely to explain what the far one gains."""
+    x, y = far.pair
+    gain = form.objective.value(near.pair[0]) - form.objective.value(x)
+    explained = norm(y * point_of(form, x).even_noise) + effect_of_costs(form, x)
+    return gain <= explained and form.errors.effect(*near.pair) < DRAWN_BACK * form.errors.effect(x, y)
 
 
 def _ran_out(form: Form, regularized: Solution, x: Array) -> bool:

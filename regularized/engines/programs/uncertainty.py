@@ -81,10 +81,10 @@ def _fall_on_widened_rows(form: Form, point: Point, shift: Array, budget: Budget
     widened = solve_subproblem(form.as_exact().widened(shift + point.violation), budget)
     if not widened.status.answered:
         return np.inf
-    return form.objective.value(point.x) - form.objective.value(widened.pair[0]) + _effect_of_costs(form, point.x)
+    return form.objective.value(point.x) - form.objective.value(widened.pair[0]) + effect_of_costs(form, point.x)
 
 
-def _effect_of_costs(form: Form, x: Array) -> float:
+def effect_of_costs(form: Form, x: Array) -> float:
     return form.errors.effect(x, np.zeros(form.row_count))
 
 
@@ -100,7 +100,7 @@ def _rise_on_adverse_rows(form: Form, point: Point, y: Array, shift: Array, budg
     if _gaussian(form):  # Independent errors add in squares.
         by_row = np.abs(prices) * shift
         rise *= norm(by_row) / (by_row.sum() or 1.0)
-    return rise + _effect_of_costs(form, point.x)
+    return rise + effect_of_costs(form, point.x)
 
 
 def _moved_against(form: Form, y: Array, shift: Array) -> Form:

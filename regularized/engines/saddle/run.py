@@ -21,7 +21,16 @@ from regularized.engines.programs.uncertainty import qualified
 from regularized.engines.saddle import finish, sides
 from regularized.engines.saddle.caps import caps
 from regularized.engines.saddle.problem import Huber, Method, Saddle
-from regularized.engines.saddle.testing import AT_REST, LAST_DIGITS, RESTS, Schedule, factorable, pivots, unsearched
+from regularized.engines.saddle.testing import (
+    AT_REST,
+    LAST_DIGITS,
+    RESTS,
+    Schedule,
+    affords_boxsteps,
+    factorable,
+    pivots,
+    unsearched,
+)
 from regularized.engines.saddle.watch import Watch
 
 FIRST_TEST, CLOSE = 3e-4, 1e-5
@@ -164,7 +173,8 @@ class Run:
     def _answer(self, error: float, slow: bool) -> Generator[int, None, Solution | None]:
         """The dearer routes wait until the error is `slow` to fall."""
         form, saddle, budget, x, y = self._form, self._saddle, self._budget, self._process.x, self._process.y
-        can_factor, found = factorable(form, self._process), None
+        can_factor = factorable(form, self._process) or (not form.exact and affords_boxsteps(form))
+        found = None
         close, message = error <= max(CLOSE, LAST_DIGITS * self._level), OPTIMAL
         if can_factor and form.exact:
             found, polished = finish.to_rounding(saddle, x, y, budget, pivots(form, self._process))

@@ -15,6 +15,8 @@ FALL, GROWTH = 0.1, 1.5
 """A test is due when the error has fallen by the first since the last one, or the steps have grown by the second."""
 CHEAP_FACTORS, FACTORIZATIONS = 1e8, 20
 """Factoring is affordable below these multiplications, or once the process has spent that of so many of them."""
+FOR_BOXSTEPS = 3e9
+"""A boxstep is affordable while a factorization takes fewer multiplications, which is about a second's worth."""
 MOST_ENTRIES = 500_000
 """On a larger matrix the finish takes longer than the iteration, however sparse its factors."""
 AT_REST, RESTS = 1e-14, 3
@@ -42,6 +44,11 @@ class Schedule:
             return False
         self.error, self._steps = min(self.error, FALL * error), GROWTH * steps
         return True
+
+
+def affords_boxsteps(form: Form) -> bool:
+    """The bias is worth more work than the last digits are, so this allows more than `factorable`."""
+    return form.explicit and form.matrix.size <= MOST_ENTRIES and fill(form, enough=FOR_BOXSTEPS).within(FOR_BOXSTEPS)
 
 
 def factorable(form: Form, process: Process) -> bool:
