@@ -8,7 +8,6 @@ from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.boxstep import boxsteps, takes_boxsteps
 from regularized.engines.programs.certified import point_of
 from regularized.engines.programs.repair import within_noise
-from regularized.engines.programs.subproblems import library_of
 from regularized.engines.programs.uncertainty import effect_of_costs, qualified, swollen, with_uncertainty
 
 RAN_OUT = 1.5
@@ -51,7 +50,7 @@ def _by_boxsteps(form: Form, regularized: Solution, budget: Budget) -> Solution 
         status=Status.SOLVED,
         iterations=(regularized.iterations or 0) + (step.iterations or 0),
         warnings=(*regularized.warnings, *step.warnings),
-        method=method + library_of(form),
+        method=f"{method} ({step.method})" if step.method else method,
     ).after(regularized.method)
 
 
