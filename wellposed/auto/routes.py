@@ -18,8 +18,6 @@ from wellposed.auto.as_stated import AsStated, StableVertex
 
 FEWEST_MEMBERS = 50
 """With fewer rows and variables the interior-point method takes a few milliseconds, and gives a history as well."""
-MOST_ENTRIES = 80_000
-"""With more nonzeros the interior-point method's work grows more slowly than the simplex method's."""
 FACTORIZATIONS = 50
 """An interior-point solve takes about this many factorizations."""
 PATIENCE = 300.0
@@ -56,7 +54,7 @@ def routes_for(form: Form, seconds: float) -> list[Route]:
     if not form.linear:
         return [Route(method), Route(AsStated("Clarabel"))]
     routes = [Route(method), Route(AsStated("HiGHS")), Route(AsStated("Clarabel"))]
-    return [Route(StableVertex()), *routes] if _suits_the_simplex_method(form) else routes
+    return [Route(StableVertex()), *routes] if _suits_highs(form) else routes
 
 
 def stable_method(form: Form, seconds: float = np.inf) -> Solver:
@@ -76,9 +74,8 @@ def _convex_but_for_integers(form: Form) -> bool:
     return rest.convex and rest.smooth and rest.explicit
 
 
-def _suits_the_simplex_method(form: Form) -> bool:
-    entries = getattr(form.matrix, "nnz", form.size * form.row_count)
-    return form.states is None and form.size + form.row_count >= FEWEST_MEMBERS and entries <= MOST_ENTRIES
+def _suits_highs(form: Form) -> bool:
+    return form.states is None and form.explicit and form.size + form.row_count >= FEWEST_MEMBERS
 
 
 def _factorable(form: Form, seconds: float) -> bool:

@@ -17,6 +17,7 @@ import scipy.sparse as sp
 
 from modeling.certificates.optimum import column_noise, column_radius
 from modeling.certificates.point import Point
+from modeling.certificates.tolerances import Tolerances
 from modeling.core.elastic import with_priced_violations, with_rows_in_front
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
@@ -77,10 +78,11 @@ def boxsteps(form: Form, start: Solution, budget: Budget, drawn_back: bool = Fal
 
 def _steps(form: Form, centre: Solution, budget: Budget, drawn_back: bool) -> Iterator[Solution]:
     """Rows that cannot meet within the narrow give get the wide one."""
+    level = Tolerances.of(form).level
     for give in (NARROW_GIVE, WIDE_GIVE):
         while True:
             x, y = centre.pair
-            step = solve_subproblem(_step_program(form, x, y, give, drawn_back), budget)
+            step = solve_subproblem(_step_program(form, x, y, give, drawn_back), level, budget)
             if not step.status.answered:
                 break
             centre = restricted(step, form)
@@ -106,7 +108,17 @@ def noisy_rows(point: Point) -> Array:
     entries, noisy = point.form.errors.entries, point.noise > 0
     if entries is not None:
         noisy[: entries.shape[0]] |= entries @ np.ones(entries.shape[1]) > 0
+        noisy &= ~_sign_rows(point)
     return noisy & ~point.form.hard
+
+
+def _sign_rows(point: Point) -> Array:
+    """The rows that only fix a variable's sign, as x >= 0. No relative error in their one entry changes them."""
+    form = point.form
+    zero_sides = [(side == 0) | np.isinf(side) for side in (form.row_lower, form.row_upper)]
+    single = np.bincount(row_indices(point.magnitudes), minlength=form.row_count) == 1
+    single[form.matrix.shape[0] :] = False
+    return single & zero_sides[0] & zero_sides[1]
 
 
 def natural_prices(point: Point, y: Array) -> Array:

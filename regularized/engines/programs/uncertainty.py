@@ -78,7 +78,7 @@ def _least_uncertainty(point: Point) -> float:
 
 def _fall_on_widened_rows(form: Form, point: Point, shift: Array, budget: Budget) -> float:
     """The multiplier of a row that gave way is the edge of its box, and may overstate what the row is worth."""
-    widened = solve_subproblem(form.as_exact().widened(shift + point.violation), budget)
+    widened = solve_subproblem(form.as_exact().widened(shift + point.violation), point.tolerances.level, budget)
     if not widened.status.answered:
         return np.inf
     return form.objective.value(point.x) - form.objective.value(widened.pair[0]) + effect_of_costs(form, point.x)
@@ -92,7 +92,7 @@ def _rise_on_adverse_rows(form: Form, point: Point, y: Array, shift: Array, budg
     """How far the optimum rises when each row moves against it. A row gives way at a price that no cost explains."""
     ceiling = np.where(form.hard, np.inf, EXPLAINED_PRICE * np.maximum(_dearest_prices(form, point), np.abs(y)))
     program, _ = with_priced_violations(_moved_against(form, y, shift), ceiling, ceiling)
-    adverse = solve_subproblem(program, budget)
+    adverse = solve_subproblem(program, point.tolerances.level, budget)
     if not adverse.status.answered:
         return 0.0
     x, prices = restricted(adverse, form).pair
