@@ -19,6 +19,7 @@ from benchmarks import (
     imports,
     iterations,
     measurements,
+    percent,
     processes,
     programs,
     scale,
@@ -42,6 +43,8 @@ def main() -> None:
             name: partial(programs.figures, options.data / name)
             for name in ("netlib", "maros-meszaros", "netlib-infeasible")
         },
+        "percent-lp": partial(percent.linear, options.data),
+        "percent-qp": partial(percent.quadratic, options.data),
         "large": partial(programs.large, options.data / "large"),
         "growth": programs.growth,
         "explain": partial(explanations.figures, options.data),

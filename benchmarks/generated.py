@@ -12,7 +12,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 import wellposed as wp
-from benchmarks.measure import Figure
+from benchmarks.measure import Figure, by_method
 
 SPARSE_FROM = 200
 Random = np.random.Generator
@@ -288,8 +288,13 @@ def faults(seeds: Iterable[int], make: Callable = generated, solver: Any = None)
 
 def figures() -> Iterator[Figure]:
     for name, (make, count) in SETS.items():
-        for label, solver in (("Auto", wp.Auto()), ("DualRegularization", wp.DualRegularization())):
-            matters = faults(range(count), make, solver)
-            wrong = [seed for seed, matter in matters.items() if matter != "unanswered"]
-            said = f"{len(wrong)} wrong, {len(matters) - len(wrong)} unanswered of {count:,} {wrong or ''}"
-            yield Figure(f"{name}: {label}", said.strip())
+        matters, methods = {}, []
+        for seed in range(count):
+            one, problem, level = make(seed)
+            result = wp.solve(problem)
+            matters[seed] = fault(one, result, level)
+            methods.append(result.method)
+        wrong = [seed for seed, matter in matters.items() if matter not in ("", "unanswered")]
+        unanswered = sum(matter == "unanswered" for matter in matters.values())
+        yield Figure(name, f"{len(wrong)} wrong, {unanswered} unanswered of {count:,} {wrong or ''}".strip())
+        yield Figure("the methods that answered", by_method(methods))

@@ -11,8 +11,7 @@ import scipy.sparse as sp
 
 import wellposed as wp
 from benchmarks import pdlp
-from benchmarks.measure import Figure, alone, seconds
-from benchmarks.programs import miss
+from benchmarks.measure import Figure, alone, miss, seconds
 
 ENTRIES, DIGITS, TIME_LIMIT = 5_000_000, 6, 120.0
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -41,6 +42,16 @@ def race(what: str, ours: float, peer_name: str, peer: float, our_note: str = ""
     ratio = f"{peer / ours:,.1f}x faster" if ours < peer else f"{ours / peer:,.1f}x slower"
     sides = f"{seconds(ours)}, {our_note}", f"{peer_name}: {seconds(peer)}, {peer_note}"
     return Figure(what, *(side.removesuffix(", ") for side in sides), ratio)
+
+
+def miss(found: float | None, value: float) -> float:
+    """An objective's error, relative to one plus the reference value."""
+    return np.inf if found is None else abs(found - value) / (1 + abs(value))
+
+
+def by_method(methods: Iterable[str]) -> str:
+    """How many answers each method gave, the commonest first."""
+    return " + ".join(f"{count:,} by {method or 'none'}" for method, count in Counter(methods).most_common())
 
 
 def geometric_mean(values: Iterable[float]) -> float:

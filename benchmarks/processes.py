@@ -9,8 +9,8 @@ import numpy as np
 
 import wellposed as wp
 from benchmarks import pdlp
-from benchmarks.measure import Figure, geometric_mean, in_turns, race, seconds
-from benchmarks.programs import listed_in, miss
+from benchmarks.measure import Figure, geometric_mean, in_turns, miss, race, seconds
+from benchmarks.programs import listed_in
 
 TIME_LIMIT = 10.0
 CHANGED_SIDES, CHANGE = 3, 0.01

@@ -6,19 +6,25 @@ The references come from the folder's reference.csv where it has one, and else f
 import csv
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import wellposed as wp
-from benchmarks.measure import Figure, alone, geometric_mean, race, seconds, timed
+from benchmarks.measure import Figure, alone, by_method, geometric_mean, miss, race, seconds, timed
 from benchmarks.pdlp import Outcome, by_highs, widened
 from modeling.core.conic import by_clarabel
 from wellposed.files.text import suffix
 
-DRAWS, MISSED = 3, 1e-3
+DRAWS = 3
+MISSED = 1e-3
+"""An answer that is farther than this from the undisturbed optimum has missed it."""
 CLARABEL_S_OWN = 1e-8
+"""Clarabel's default tolerance."""
+OURS = {"Auto": wp.Auto(), "DualRegularization": wp.DualRegularization()}
+"""The default solver, which tries HiGHS first on an LP, and our own engine alone."""
 
 
 def listed_in(folder: Path) -> dict[str, dict[str, str]]:
@@ -62,10 +68,6 @@ def _peer(problem: Any) -> tuple[float, float | None]:
     return run.seconds, run.objective
 
 
-def miss(found: float | None, value: float) -> float:
-    return np.inf if found is None else abs(found - value) / (1 + abs(value))
-
-
 def _answer(result: Any) -> float | None:
     return result.objective if result.status == "solved" else None
 
@@ -83,9 +85,10 @@ def _exact(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
         return f"{sum(miss(one, value) <= tolerance for one, (_, value) in zip(found, pairs))} of {len(pairs)} right"
 
     times, values = zip(*(min((_peer(problem) for _ in range(3)), key=lambda run: run[0]) for problem, _ in pairs))
-    for label, solver in (("wp.solve", None), ("Feedback", wp.Feedback())):
-        runs = [timed(lambda p=problem, s=solver: wp.solve(p.replace(name=p.name), s)) for problem, _ in pairs]
+    for label, solver in OURS.items():
+        runs = [timed(partial(_afresh, problem, solver)) for problem, _ in pairs]
         ours, note = geometric_mean(spent for spent, _ in runs), hits([_answer(result) for _, result in runs])
+        note += f" ({by_method(result.method for _, result in runs)})"
         figure = race(
             f"exact data to {tolerance:g}, {label}", ours, name, geometric_mean(times), note, hits(list(values))
         )
@@ -97,8 +100,8 @@ def _exact(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
 
 
 def _disturbed(problems: list[Any]) -> Iterator[Figure]:
-    ours, highs = "wp.solve", {"HiGHS": wp.Cvxpy("HIGHS"), "HiGHS, widened": wp.Cvxpy("HIGHS", "widened")}
-    solvers = {ours: wp.DualRegularization(), "Feedback": wp.Feedback(), **highs}
+    highs = {"HiGHS": wp.Cvxpy("HIGHS"), "HiGHS, widened": wp.Cvxpy("HIGHS", "widened")}
+    solvers = OURS | highs
 
     def studied(noise: Any, levels: list[float]) -> Any:
         runs = wp.study(problems, solvers, levels, DRAWS, noise=noise).table
@@ -107,7 +110,7 @@ def _disturbed(problems: list[Any]) -> Iterator[Figure]:
 
     def beside(what: str, runs: Any, figure: Callable[[Any], str]) -> Figure:
         said = {name: figure(own) for name, own in runs.groupby("solver")}
-        return Figure(what, f"{said[ours]}; Feedback: {said['Feedback']}", "; ".join(f"{n}: {said[n]}" for n in highs))
+        return Figure(what, *("; ".join(f"{name}: {said[name]}" for name in side) for side in (OURS, highs)))
 
     def missed(runs: Any) -> str:
         return f"{(runs.groupby('source')['miss'].max() > MISSED).sum()} of {len(problems)}"
@@ -125,10 +128,11 @@ def _disturbed(problems: list[Any]) -> Iterator[Figure]:
         yield beside("runs that are certified, and the worst row over its noise", runs, plans)
     spared = studied(partial(wp.Noise.entrywise, exact_integers=True), [1e-6])
     yield beside("noise 1e-06, whole numbers exact: LPs missed in some draw", spared, missed)
-    own = both[(both["solver"] == ours) & (both["level"] == 1e-6)]
+    own = both[(both["solver"] == "Auto") & (both["level"] == 1e-6)]
     yield Figure(
-        "noise 1e-06: those that `wp.solve` missed", ", ".join(own["source"][own["miss"] > MISSED].unique()) or "none"
+        "noise 1e-06: those that `Auto` missed", ", ".join(own["source"][own["miss"] > MISSED].unique()) or "none"
     )
+    yield Figure("noise 1e-06: the methods that answered for `Auto`", by_method(own["method"]))
     cover = own["uncertainty"].fillna(0) / (own["miss"] * (1 + own["objective"].abs()))
     yield Figure(
         "`uncertainty` covers the error; its median over the error", f"{(cover >= 1).mean():.0%}; {cover.median():.0f}x"
@@ -139,15 +143,15 @@ def _noisy_times(problems: list[Any]) -> Iterator[Figure]:
     times = []
     for problem in problems:
         drawn = problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)
-        spent, result = timed(partial(_afresh, drawn))
-        forms = drawn.form, widened(drawn.form, np.ones(drawn.form.size) if result.x is None else result.x)
-        times.append([spent, *(min(by_highs(form, np.inf).seconds for _ in range(3)) for form in forms)])
-    ours, *peers = np.transpose(times)
-    for name, peer in zip(("HiGHS", "HiGHS, widened"), peers):
-        yield _with_range(
-            race("noise 1e-06, the parameter's choice included", geometric_mean(ours), name, geometric_mean(peer)),
-            ours / peer,
-        )
+        ours = [timed(partial(_afresh, drawn, solver)) for solver in OURS.values()]
+        x = ours[0][1].x
+        forms = drawn.form, widened(drawn.form, np.ones(drawn.form.size) if x is None else x)
+        peers = [min(by_highs(form, np.inf).seconds for _ in range(3)) for form in forms]
+        times.append([spent for spent, _ in ours] + peers)
+    columns = dict(zip([*OURS, "HiGHS", "HiGHS, widened"], np.transpose(times)))
+    for name, peer in product(OURS, ("HiGHS", "HiGHS, widened")):
+        figure = race(f"noise 1e-06, {name}", geometric_mean(columns[name]), peer, geometric_mean(columns[peer]))
+        yield _with_range(figure, columns[name] / columns[peer])
 
 
 def _with_range(figure: Figure, ratios: Any) -> Figure:
@@ -173,7 +177,7 @@ def large(folder: Path) -> Iterator[Figure]:
         drawn = problem.perturbed(wp.Noise.entrywise(1e-6), seed=0)
         runs = [timed(lambda one=one: _afresh(one)) for one in (problem, drawn)]
         for what, (spent, result) in zip(("exact", "noise 1e-6"), runs):
-            note = f"{result.status}, error {miss(_answer(result), value):.0e}"
+            note = f"{result.status} by {result.method}, error {miss(_answer(result), value):.0e}"
             note += f", `uncertainty` {result.uncertainty / abs(value):.0e}" if result.uncertainty else ""
             yield race(
                 f"{problem.name}, {what}", spent, name, peer.seconds, note, f"error {miss(peer.objective, value):.0e}"
@@ -192,8 +196,8 @@ def large(folder: Path) -> Iterator[Figure]:
     yield _rows_over_noise(noisy)
 
 
-def _afresh(problem: Any) -> Any:
-    return wp.solve(problem.replace(name=problem.name))
+def _afresh(problem: Any, solver: Any = None) -> Any:
+    return wp.solve(problem.replace(name=problem.name), solver)
 
 
 def _quickest_peer(form: Any) -> tuple[str, Outcome]:
@@ -227,8 +231,7 @@ def growth() -> Iterator[Figure]:
 
 def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
     solvers = {
-        "wp.solve": wp.DualRegularization(),
-        "Feedback": wp.Feedback(),
+        **OURS,
         "ProxQP": wp.ClosestFeasible(tolerance=1e-5),
         "HiGHS, L1": wp.L1Relaxation(),
     }
@@ -244,6 +247,6 @@ def _conflicting(pairs: list[tuple[Any, float]]) -> Iterator[Figure]:
         reached = np.isfinite(violations[name]) & (violations[name] <= 1.001 * least)
         return geometric_mean(result.seconds for result in results[name]), f"{reached.sum()} of {len(pairs)}"
 
-    for name, peer in (("wp.solve", "ProxQP"), ("Feedback", "HiGHS, L1")):
+    for name, peer in (("Auto", "HiGHS, L1"), ("DualRegularization", "ProxQP")):
         (ours, note), (other, other_note) = summary(name), summary(peer)
         yield race(f"{name}: corrected, within 1.001 of the least violation", ours, peer, other, note, other_note)
