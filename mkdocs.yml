@@ -45,6 +45,7 @@ nav:
       - methods/sequential-kuhn-tucker.md
       - methods/fejer.md
       - methods/feedback.md
+      - methods/boxstep.md
       - methods/control.md
       - methods/baselines.md
       - departures.md

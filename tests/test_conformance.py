@@ -9,7 +9,14 @@ from support import by_cvxpy, random_program
 
 import wellposed as wp
 
-STABLE = [wp.DualRegularization(), wp.SequentialKuhnTucker(), wp.Fejer(), wp.Feedback(), wp.Feedback(function="log")]
+STABLE = [
+    wp.Auto(),
+    wp.DualRegularization(),
+    wp.SequentialKuhnTucker(),
+    wp.Fejer(),
+    wp.Feedback(),
+    wp.Feedback(function="log"),
+]
 BACKENDS = [*map(wp.Cvxpy, ("CLARABEL", "OSQP", "SCS", "HIGHS")), *map(wp.Pyomo, ("highs", "pounce", "scip_direct"))]
 GENERAL = [*STABLE, *BACKENDS, wp.Tikhonov(), wp.L1Relaxation(), wp.ClosestFeasible(), wp.Penalty()]
 NARROW = [

@@ -14,8 +14,11 @@ BOTH = pytest.mark.parametrize("solver", [None, wp.Feedback()], ids=repr)
 
 @needs_data
 @pytest.mark.parametrize(("folder", "tolerance"), [("netlib", 1e-6), ("maros-meszaros", 1e-5)])
-def test_exact_data_give_the_published_optima(folder, tolerance):
-    assert [p.name for p, value, _ in collection(folder) if miss(wp.solve(p), value) > tolerance] == []
+def test_our_own_engine_finds_the_published_optima(folder, tolerance):
+    for problem, value, _ in collection(folder):
+        result = wp.solve(problem, wp.DualRegularization())
+        assert result.method == "dual regularization, interior point", problem.name
+        assert miss(result, value) <= tolerance, problem.name
 
 
 @needs_data
@@ -117,7 +120,7 @@ def test_hard_rows_hold_under_noise():
     assert violations["supply 1"] < 1e-7 and violations.max() > 1e-4
 
 
-def test_the_second_opinion_agrees():
+def test_clarabel_called_directly_agrees_with_cvxpy():
     value, x, y = by_cvxpy(problem := random_program(4))
     found = by_clarabel(problem.form, Budget())
     assert found.status == "solved" and np.append(found.x, found.multipliers) == pytest.approx(

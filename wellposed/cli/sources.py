@@ -107,7 +107,7 @@ def solver_of(text: str) -> Solver:
     if name.lower() in BACKENDS:
         name, backend = BACKENDS[name.lower()]
         values = [backend, *values]
-    solvers = homes("baselines") | homes("regularized")
+    solvers = ["Auto", *homes("baselines"), *homes("regularized")]
     spelt = {re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): name for name in solvers}
     known = {key.replace("-", ""): name for key, name in (spelt | ALIASES).items()}
     if (key := re.sub("[-_ ]", "", name.lower())) not in known:
