@@ -12,7 +12,8 @@ from support import DATA, by_cvxpy, needs_data, random_program
 import wellposed as wp
 from benchmarks.planted import planning_model
 from modeling.errors import OutOfTime
-from regularized.engines.programs import subproblems
+from regularized.engines.programs import boxstep, subproblems
+from regularized.engines.programs.certified import point_of
 
 PERCENT = wp.Noise.entrywise(0.01)
 STABLE = [wp.Auto(), wp.DualRegularization(), wp.Feedback(), wp.Fejer(), wp.SequentialKuhnTucker()]
@@ -146,3 +147,9 @@ def test_the_time_limit_is_reported_where_it_fell(monkeypatch):
     result = wp.solve(inventory(20, noise=PERCENT), wp.DualRegularization())
     assert result.status == "limit"
     assert "before the bias was taken out" in result.message
+
+
+def test_a_row_that_only_fixes_a_sign_never_gives_way():
+    """Modelling tools write x >= 0 as a row. A relative error in its one entry cannot make it false."""
+    form = wp.LinearProgram([1, 1], [[-1, 0], [0, -2], [-1, -1]], [0, -1, -3], noise=PERCENT).form
+    assert boxstep.noisy_rows(point_of(form, np.array([1.0, 2.0]))).tolist() == [False, True, True]

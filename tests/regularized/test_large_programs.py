@@ -58,7 +58,9 @@ def test_a_fragile_block_beside_a_large_one_is_regularized(seed):
     both = wp.LinearProgram(
         np.append(1e4 * large.c, small.c), ub, large.b_ub, eq, np.append(large.b_eq, small.b_eq), lower=0
     )
-    assert wp.solve(both.perturbed(NOISE, seed)).x[-len(small.c) :] == approx(small.truth, abs=1e-2)
+    result = wp.solve(both.perturbed(NOISE, seed))
+    assert result.method == "dual regularization, interior point; boxstep (HiGHS)"
+    assert result.x[-len(small.c) :] == approx(small.truth, abs=1e-2)
 
 
 def test_hard_little_programs_by_the_vertex_too(monkeypatch):

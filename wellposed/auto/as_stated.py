@@ -8,25 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modeling.certificates.optimum import column_noise
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import PROOF, Tolerances
+from modeling.certificates.tolerances import PROOF
 from modeling.core.form import Form
 from modeling.core.operators import Array, row_indices
 from modeling.errors import OutOfTime
 from modeling.protocol.optimality import priced
 from modeling.protocol.solver import Budget, Solution, State, Status, with_entries
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.certified import OPTIMAL, certified, polish
+from regularized.engines.programs.certified import OPTIMAL, certified, point_of, polish
 from regularized.engines.programs.diagnosis import conflict_near
 from regularized.engines.programs.effects import far_out
 from regularized.engines.programs.libraries import SIMPLEX, by_clarabel, by_highs
 from regularized.engines.programs.uncertainty import qualified, with_uncertainty
 
-AMPLIFICATION = 300.0
-"""The noise may move a stable objective by this multiple of its own relative size."""
-LARGEST_EFFECT = 1e-3
-"""Nor may it move a stable objective by more than this share. Beyond it, first-order figures prove little."""
 OF_A_COST = 0.03
 """A multiplier has grown on the noise if its own noise is this share of every cost in its row."""
 OF_THE_TIME = 0.5
@@ -51,12 +46,12 @@ class StableVertex:
 
 @dataclass(frozen=True)
 class AsStated:
-    """The optimum of an LP or a convex QP by "HiGHS" or by "Clarabel", whether it is stable or not."""
+    """The optimum of an LP by "HiGHS", or of a convex QP by "Clarabel", whether it is stable or not."""
 
     name: str
 
     def solve(self, form: Form, budget: Budget) -> Solution:
-        library = by_highs if self.name == "HiGHS" else by_clarabel
+        library = by_highs if form.linear else by_clarabel
         return with_entries(form, lambda explicit: _as_an_answer(explicit, library(explicit, budget), budget))
 
 
@@ -82,26 +77,15 @@ def _as_an_answer(form: Form, optimum: Solution, budget: Budget) -> Solution:
 
 
 def _why_unstable(form: Form, x: Array, y: Array) -> str | None:
-    tolerances = Tolerances.of(form)
-    share = min(AMPLIFICATION * tolerances.level, LARGEST_EFFECT)
-    if form.errors.effect(x, y) > share * abs(form.objective.gradient(x) @ x):
-        return "The noise can move this optimum too far for it to count as stable."
-    if _blown_up(Point(form, x, tolerances), y):
-        return "The noise may have made some of its multipliers, or pinned variables at zero."
+    if _multipliers_have_grown(point_of(form, x), y):
+        return "Some multipliers are so large that the noise may have made them."
     if far_out(form, Scaled(form), x):
-        return "Its variables are so large that the noise may have made them."
+        return "Some variables are so large that the noise may have made them."
     return None
 
 
-def _blown_up(point: Point, y: Array) -> bool:
-    """The effect on the objective misses a fragile block beside a large one, and variables that the noise has pinned
-    at zero. The first shows in its multipliers; the second in reduced costs that the noise could overturn."""
-    form, entries, level = point.form, point.magnitudes, point.tolerances.level
-    prices = np.zeros(form.row_count)
-    np.maximum.at(prices, row_indices(entries), (point.costs * priced(point.costs))[entries.indices] / entries.data)
-    if (level * np.abs(y) > OF_A_COST * prices)[prices > 0].any():
-        return True
-    noise = level * np.abs(y) @ entries if form.errors.entries is None else column_noise(point, y)
-    unsure = (noise > np.abs(form.lagrangian_gradient(point.x, y))) & (form.lower < form.upper) & (point.x == 0)
-    gains = noise * point.reach(np.ones(form.row_count, bool))
-    return bool((gains[unsure] > LARGEST_EFFECT * abs(point.gradient @ point.x)).any())
+def _multipliers_have_grown(point: Point, y: Array) -> bool:
+    """Each row is judged by its own variables' costs, so that a large block does not hide a fragile one."""
+    entries, dearest = point.magnitudes, np.zeros(len(y))
+    np.maximum.at(dearest, row_indices(entries), (point.costs * priced(point.costs))[entries.indices] / entries.data)
+    return bool((point.tolerances.level * np.abs(y) > OF_A_COST * dearest)[dearest > 0].any())

@@ -53,7 +53,7 @@ def routes_for(form: Form, seconds: float) -> list[Route]:
         return [Route(method)]
     if not form.linear:
         return [Route(method), Route(AsStated("Clarabel"))]
-    routes = [Route(method), Route(AsStated("HiGHS")), Route(AsStated("Clarabel"))]
+    routes = [Route(method), Route(AsStated("HiGHS"))]
     return [Route(StableVertex()), *routes] if _suits_highs(form) else routes
 
 

@@ -16,7 +16,7 @@ class Auto:
     """The default solver. It takes the first route whose claim the checker accepts.
 
     - An LP: HiGHS on the data as stated, if that optimum is stable under the noise; then `DualRegularization`;
-      then HiGHS and Clarabel on the data as stated, stable or not. A tiny LP skips the first route.
+      then HiGHS's optimum, stable or not. A tiny LP skips the first route.
     - A convex QP: `DualRegularization`; then Clarabel on the data as stated.
     - An LP or a QP that is too large to factor in the time: `Fejer`; then `DualRegularization`, if there is no time
       limit and the factors fit the memory.

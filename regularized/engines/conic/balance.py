@@ -72,7 +72,7 @@ class ConicSearch(Balancing[Conic]):
         found, solved = regularized(self.form, primal, dual, self.budget)
         self._steps += found.steps
         self._x = found.x if found.has_a_point else self._x
-        return self._record(Trial(place, found, self._effects(found, primal, dual), solved, False), found.x, found.y)
+        return self._record(Trial(place, found, self._effects(found, primal, dual), solved), found.x, found.y)
 
     def _effects(self, found: Conic, primal: Array, dual: Array) -> Effects:
         sizes = self.form.errors.effect(found.x, found.y), dual @ found.y**2, primal @ found.x**2

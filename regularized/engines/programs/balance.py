@@ -21,7 +21,7 @@ from modeling.protocol.solver import Budget, Solution, State
 from regularized.engines.interior_point.central_path import CentralPath, Iterate
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import SMALL_SHARE, follow_central_path, start_path
-from regularized.engines.programs.effects import Effects, effects, outweighs_a_cost, scaled_noise
+from regularized.engines.programs.effects import Effects, effects, scaled_noise
 from regularized.engines.programs.exact import INTERIOR_POINT
 
 FIRST_PRIMAL = 1e-2
@@ -36,8 +36,10 @@ CEILING = 1e-3
 """No regularization rises past this. Far above it the multipliers, and E with them, fade however wrong x is."""
 MAX_DECADES = 14
 """From any noise, this many reach rounding."""
-WARM_STEPS, COLD_STEPS = 30, 150
-"""A warm start that needs more steps has gone astray, and the trial starts afresh."""
+COLD_STEPS = 150
+"""A first trial that needs more steps counts as not converged."""
+WARM_STEPS = 30
+"""A later trial that needs more steps has gone astray."""
 TRIAL_RESIDUAL, GAP_ROUNDING = 1e-6, 1e-13
 """A trial's relative residuals, and the relative gap that it need not go below."""
 MANY, FAR_FROM_BALANCE, PASSING_PART, PASSING_RESIDUAL = 200, 10.0, 1.0, 1e-4
@@ -66,7 +68,6 @@ class Trial(Generic[T]):
     iterate: T
     effects: Effects
     converged: bool
-    outweighs_a_cost: bool
 
     @property
     def estimate(self) -> float:
@@ -77,7 +78,7 @@ class Trial(Generic[T]):
     def too_strong(self) -> Decades:
         """1 for each regularization that is out of balance."""
         noise, dual, primal = self.effects
-        return Decades(int(dual > BALANCE * noise), int(primal > BALANCE * noise or self.outweighs_a_cost))
+        return Decades(int(dual > BALANCE * noise), int(primal > BALANCE * noise))
 
     @property
     def balanced(self) -> bool:
@@ -205,12 +206,7 @@ class Search(Balancing[Iterate]):
     def _solve(self, origin: Trial[Iterate], place: Decades) -> Trial[Iterate]:
         self.path.regularize(*self._regularizations(place))
         self.path.go_to(origin.iterate)
-        converged = self._converge(WARM_STEPS)
-        optional = origin.balanced and self.path.n > MANY  # It could only improve on a trial that will do.
-        if not (converged or optional):
-            self.path = start_path(self.scaled, *self._regularizations(place))
-            converged = self._converge(COLD_STEPS)
-        return self._trial(place, converged)
+        return self._trial(place, self._converge(WARM_STEPS))
 
     def _converge(self, most_steps: int) -> bool:
         found = iterate(_trial_steps(self.path), Budget(self.budget.deadline), most_steps)
@@ -220,9 +216,7 @@ class Search(Balancing[Iterate]):
 
     def _trial(self, place: Decades, converged: bool) -> Trial[Iterate]:
         path = self.path
-        return self._record(
-            Trial(place, path.iterate, effects(path), converged, outweighs_a_cost(path)), *path.answer()
-        )
+        return self._record(Trial(place, path.iterate, effects(path), converged), *path.answer())
 
     def solution(self, best: Trial, noise_multiple: float) -> Solution:
         """The chosen trial, solved closely. Its uncertainty is E with the biases doubled."""

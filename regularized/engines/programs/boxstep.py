@@ -34,10 +34,10 @@ MOST_STEPS = 5
 """Each step widens the box, so many steps would end at the optimum of the stated data, however unstable it is."""
 SMALL_BIAS = 0.2
 """A bias is small below this share of the noise's likely effect, the Euclidean norm of the rows' effects."""
-NARROW_GIVE = 1.02
+GIVE = 1.02
 """Rows give way by this multiple of their noise. The true data lie within the noise itself, perhaps only just."""
-WIDE_GIVE = 2.5
-"""Where that is too little for the rows to meet, they give way by this multiple. The certificate allows 3."""
+MOST_KEPT = 2.5
+"""A row may keep a violation of up to this multiple of a noise that is not entrywise. The certificate allows 3."""
 COST_GIVE = 2.0
 """A variable leaves its box at this multiple of its column's noise. The certificate allows 3."""
 UNSETTLED = (
@@ -77,19 +77,13 @@ def boxsteps(form: Form, start: Solution, budget: Budget, drawn_back: bool = Fal
 
 
 def _steps(form: Form, centre: Solution, budget: Budget, drawn_back: bool) -> Iterator[Solution]:
-    """Rows that cannot meet within the narrow give get the wide one."""
     level = Tolerances.of(form).level
-    for give in (NARROW_GIVE, WIDE_GIVE):
-        while True:
-            x, y = centre.pair
-            step = solve_subproblem(_step_program(form, x, y, give, drawn_back), level, budget)
-            if not step.status.answered:
-                break
-            centre = restricted(step, form)
-            yield centre
+    while (step := solve_subproblem(_step_program(form, *centre.pair, drawn_back), level, budget)).status.answered:
+        centre = restricted(step, form)
+        yield centre
 
 
-def _step_program(form: Form, x: Array, y: Array, give: float, drawn_back: bool) -> Form:
+def _step_program(form: Form, x: Array, y: Array, drawn_back: bool) -> Form:
     point = point_of(form, x)
     noisy = noisy_rows(point)
     radius = np.where(noisy, BOX * np.maximum(natural_prices(point, y), np.abs(y)), np.inf)
@@ -97,7 +91,7 @@ def _step_program(form: Form, x: Array, y: Array, give: float, drawn_back: bool)
     program, violations = with_priced_violations(
         boxed, np.append(exit_costs, radius + y), np.append(exit_costs, radius - y)
     )
-    slopes, constants = _largest_violations(point, give)
+    slopes, constants = _largest_violations(point)
     slopes.resize(form.row_count, program.size)
     limits = sp.csr_array(violations[len(exit_costs) :] - slopes)[noisy]
     return with_rows_in_front(program, limits, np.full(limits.shape[0], -np.inf), constants[noisy])
@@ -144,7 +138,7 @@ def _with_a_box_on_x(form: Form, point: Point, y: Array, drawn_back: bool) -> tu
     return with_rows_in_front(form, rows, lower[boxed], upper[boxed]), COST_GIVE * noise[boxed]
 
 
-def _largest_violations(point: Point, give: float) -> tuple[sp.csr_array, Array]:
+def _largest_violations(point: Point) -> tuple[sp.csr_array, Array]:
     """The slopes and the constants of the linear functions of x that bound the rows' violations.
 
     Under entrywise noise this is Oettli and Prager's bound, with a variable of either sign counted where it is now.
@@ -152,10 +146,10 @@ def _largest_violations(point: Point, give: float) -> tuple[sp.csr_array, Array]
     """
     form, errors = point.form, point.form.errors
     if errors.entries is None:
-        constants = np.clip(point.violation, give * point.even_noise, WIDE_GIVE * point.noise)
+        constants = np.clip(point.violation, GIVE * point.even_noise, MOST_KEPT * point.noise)
         return sp.csr_array((form.row_count, form.size)), constants
     entries = sp.csr_array(errors.entries, copy=True)
     entries.resize(form.row_count, form.size)
     signs = signs_of(form)
     constants = errors.of_values(point.sides) * errors.noisy_rows + entries @ np.abs(point.x * (signs == 0))
-    return scaled(entries, np.full(form.row_count, give), signs), give * constants
+    return scaled(entries, np.full(form.row_count, GIVE), signs), GIVE * constants

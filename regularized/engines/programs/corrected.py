@@ -1,7 +1,6 @@
 """The best point of a program whose rows conflict: solve it under their least correction."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
@@ -70,10 +69,9 @@ def _attempts(form: Form, least: Solution, budget: Budget, method: Method, face_
     """The corrected rows leave no interior. Holding those that must bind makes one, and so does a little more room."""
     assert least.x is not None
     tight = (form if form.convex else form.replace(start=least.x)).corrected_for(least.x)
-    routes: list[Callable[[], Solution]] = [partial(method, tight, budget)]
-    if (v := least.evidence.farkas) is not None:
-        routes.insert(0 if face_first else 1, partial(_on_the_face, tight, least.x, v, budget, method))
-    yield from (route() for route in routes)
+    if face_first and (farkas := least.evidence.farkas) is not None:
+        yield _on_the_face(tight, least.x, farkas, budget, method)
+    yield method(tight, budget)
     shift = form.violations(least.x) * ~form.hard
     typical_shift = form.data_norm(shift) / np.sqrt(form.row_count * form.weights)
     yield method(tight.widened(ROOM * (np.abs(shift) + typical_shift)), budget)

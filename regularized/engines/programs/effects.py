@@ -8,7 +8,6 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, peak, spectral_norm
-from modeling.protocol.optimality import priced
 from regularized.engines.interior_point.central_path import CentralPath
 from regularized.engines.interior_point.scaling import Scaled, typical
 
@@ -17,8 +16,6 @@ LEAST_LEVEL, MOST_LEVEL = 1e-14, 0.1
 FAR_OUT, MANY, VERY_FAR = 100.0, 200, 1e-2
 """With a scaled x beyond the first, the noise may have swallowed a conflict, or rounding the gain along a ray. Among so
 many rows and variables one usually is. There its noise must reach the third, or a side be lost in its row's terms."""
-RIVALS = 0.1
-"""A force on a variable rivals the others if it is this share of them."""
 
 
 class ScaledNoise(NamedTuple):
@@ -80,21 +77,3 @@ def far_out(form: Form, scaled: Scaled, x: Array) -> bool:
     return reached * point.tolerances.level > VERY_FAR or bool(
         (point.terms > FAR_OUT * np.abs(point.sides))[binding].any()
     )
-
-
-def outweighs_a_cost(path: CentralPath) -> bool:
-    """Whether the primal regularization, with the unfinished residual, rivals all else on some variable with a cost.
-
-    That variable may belong much farther out, which no first-order figure shows.
-    """
-    scaled = path.scaled
-    if scaled.form.errors.entries is None or not scaled.form.quadratic:
-        return False
-    costs = np.abs(scaled.costs)
-    force = np.abs(path.proximal_force) + np.abs(path.residuals(0.0).dual[: path.n])
-    suspect = priced(costs) & (force > RIVALS * costs)
-    if not suspect.any():
-        return False
-    hessian, jacobian = scaled.matrices(path.x, path.iterate.y)
-    terms = costs + abs(hessian) @ np.abs(path.x) + abs(jacobian).T @ np.abs(path.iterate.y)
-    return bool((force > RIVALS * terms)[suspect].any())

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import COSTS, PROOF, Tolerances
+from modeling.certificates.tolerances import PROOF, Tolerances
 from modeling.core.form import Form
 from modeling.core.operators import peak
 from modeling.errors import OutOfTime
@@ -20,7 +20,7 @@ from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import TOLERANCE, follow_central_path, kuhn_tucker_error, start_path
 from regularized.engines.programs.certified import OPTIMAL, STRICT, certified, polish
 from regularized.engines.programs.diagnosis import conflict_near, least_correction
-from regularized.engines.programs.libraries import by_clarabel, by_highs
+from regularized.engines.programs.libraries import by_highs
 from regularized.engines.programs.rays import MISSING, unbounded
 
 INTERIOR_POINT = "dual regularization, interior point"
@@ -44,7 +44,7 @@ def solve_exact(form: Form, budget: Budget) -> Solution:
 def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
     scaled = Scaled(form)
     if diagnosis.corrected_at is not None:
-        return _on_rows_that_meet(scaled, along_the_path(scaled, budget), budget, _by_libraries(form, budget))
+        return _on_rows_that_meet(scaled, along_the_path(scaled, budget), budget, _by_highs(form, budget))
     end = along_the_path(scaled, budget, FAST)
     if end.status is Status.LIMIT or (end.status is Status.SOLVED and not form.polishable):
         return end
@@ -128,8 +128,8 @@ def may_hide_a_ray(form: Form, found: Solution) -> bool:
 
 
 def _quadratic(scaled: Scaled, found: Solution, others: Iterable[Solution], budget: Budget) -> Solution | None:
-    """An optimum to rounding, or else a ray, or else the point that passes the closest tolerance."""
-    form, candidates = scaled.form, []
+    """An optimum to rounding, or else a ray, or else an optimum to the tolerance of a proof."""
+    form = scaled.form
     for rough in chain([found], others):
         finished = polish(scaled, rough, budget)
         if not rough.status.answered:
@@ -140,15 +140,13 @@ def _quadratic(scaled: Scaled, found: Solution, others: Iterable[Solution], budg
         answer = ray or exact or certified(form, finished, budget, PROOF) or certified(form, rough, budget, PROOF)
         if answer is not None:
             return answer
-        candidates += [rough, finished]
-    loose = (certified(form, one, budget, tolerance) for tolerance in (COSTS, None) for one in candidates)
-    return next(filter(None, loose), None)
+    return None
 
 
-def _by_libraries(form: Form, budget: Budget) -> Iterator[Solution]:
-    """Corrected rows leave no interior, so the path may stall on them."""
-    for library in (by_highs, by_clarabel) if form.linear else (by_clarabel,):
-        yield library(form, budget).replace(message=OPTIMAL, parameter=0.0).after("least correction")
+def _by_highs(form: Form, budget: Budget) -> Iterator[Solution]:
+    """Corrected rows leave no interior, so the path may stall on them. HiGHS runs only if this point is asked for."""
+    if form.linear:
+        yield by_highs(form, budget).replace(message=OPTIMAL, parameter=0.0).after("least correction")
 
 
 def _curved(form: Form, found: Solution, budget: Budget) -> Solution | None:

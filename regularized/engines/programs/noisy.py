@@ -46,9 +46,7 @@ def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis, refine: bool, tie
         if answer is None:
             diagnosis.finds_a_cause()
             return regularized.replace(status=Status.INACCURATE, message=UNCERTIFIED)
-        if answer.status is Status.LIMIT:
-            return answer
-        if not answer.status.answered or far_out(form, search.scaled, answer.pair[0]):
+        if answer.status is Status.INACCURATE:
             diagnosis.finds_a_conflict()
         return answer
     except OutOfTime:

@@ -1,0 +1,76 @@
+"""Each route, screen and repeated step has a problem that needs it. One that no problem needs should be deleted."""
+
+import pytest
+from support import DATA, collection, miss, needs_data
+
+import wellposed as wp
+from benchmarks import generated
+from wellposed.auto import routes
+
+OWN_ENGINE = "dual regularization, interior point"
+BOXSTEP = f"{OWN_ENGINE}; boxstep (HiGHS)"
+DRAWN_BACK = f"{OWN_ENGINE}; boxstep from the origin (HiGHS)"
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"),
+    [
+        pytest.param(877, "simplex (HiGHS)", id="an LP that our own engine does not finish"),
+        pytest.param(453, "interior point (Clarabel)", id="a QP that our own engine does not finish"),
+        pytest.param(400, DRAWN_BACK, id="no step passes but the one from the origin"),
+        pytest.param(892, OWN_ENGINE, id="no step passes, but the regularized point does"),
+        pytest.param(411, BOXSTEP, id="the noise hides a conflict from a point far out"),
+    ],
+)
+def test_a_generated_program_that_needs_a_route(seed, method):
+    planted, problem, level = generated.generated(seed)
+    result = wp.solve(problem)
+    assert result.method == method
+    assert generated.fault(planted, result, level) == ""
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "level", "method", "largest_error"),
+    [
+        pytest.param("stair", 1e-6, BOXSTEP, 1e-5, id="HiGHS's vertex is far out"),
+        pytest.param("lotfi", 1e-2, DRAWN_BACK, 0.05, id="the steps run out along a free direction"),
+        pytest.param("pilot4", 1e-2, BOXSTEP, 0.01, id="one step leaves much of the bias"),
+        pytest.param("scorpion", 1e-2, BOXSTEP, 0.01, id="further steps would only inflate the multipliers"),
+    ],
+)
+def test_a_netlib_lp_that_needs_a_route(name, level, method, largest_error):
+    problem, optimum = next((problem, value) for problem, value, _ in collection("netlib") if problem.name == name)
+    solver = wp.Auto() if name == "stair" else wp.DualRegularization()
+    result = wp.solve(problem.perturbed(wp.Noise.entrywise(level), seed=0), solver)
+    assert result.method == method
+    assert miss(result, optimum) <= largest_error
+
+
+def test_a_row_that_gave_way_does_not_overstate_the_uncertainty():
+    """By its multiplier alone, the optimum of this program would count as not determined."""
+    planted, problem, level = generated.loud(123)
+    result = wp.solve(problem)
+    assert result.method.startswith(f"{OWN_ENGINE}; boxstep")
+    assert generated.fault(planted, result, level) == ""
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("level", "method"),
+    [
+        pytest.param(0, "least correction; simplex (HiGHS)", id="the path stalls on the corrected rows"),
+        pytest.param(1e-6, DRAWN_BACK, id="the corrected rows need a little room"),
+    ],
+)
+def test_a_conflict_that_needs_a_route(level, method):
+    problem = wp.read(DATA / "netlib-infeasible" / "pang.mps")
+    result = wp.solve(problem.perturbed(wp.Noise.entrywise(level), seed=0) if level else problem)
+    assert (result.status, result.method) == ("corrected", method)
+
+
+def test_a_conflict_below_highs_s_tolerance_is_not_passed_as_its_optimum(monkeypatch):
+    monkeypatch.setattr(routes, "FEWEST_MEMBERS", 0)
+    result = wp.solve(wp.LinearProgram([1, 1], [[1, -1], [-1, 1]], [0, -5e-11], lower=1))
+    assert "conflict" in result.attempts["outcome"][0]
+    assert (result.status, result.method) == ("corrected", OWN_ENGINE)
