@@ -10,13 +10,15 @@ from modeling.errors import InputError
 from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex, with_entries
 from regularized.engines.conic import balance as conic
+from regularized.engines.driver import cause_of
 from regularized.engines.equations.fit import fit
 from regularized.engines.equations.rules import check_alpha_or_rule, rule_name
+from regularized.engines.exact import diagnosed, solve_exact
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import follow_central_path, start_path
-from regularized.engines.programs.exact import INTERIOR_POINT, diagnosed, solve_exact
+from regularized.engines.noisy import solve_noisy
+from regularized.engines.programs.certified import INTERIOR_POINT
 from regularized.engines.programs.integers import solve_with_integers
-from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 
 PROGRAM_RULES = ("balance", "discrepancy", "generalized-discrepancy")
@@ -63,7 +65,8 @@ class DualRegularization:
             require(not self.alpha, "with integers it chooses alpha itself; leave alpha out")
             return solve_with_integers(form.as_exact() if self.alpha == 0 else form, budget, self._program)
         if self.alpha and form.cones is not None:
-            return conic.at_alpha(form, self.alpha, self.rho or 0.0, budget)
+            claim = conic.at_alpha(form, self.alpha, self.rho or 0.0, budget)
+            return claim if claim.status.answered else cause_of(claim, form.as_exact(), budget)
         if self.alpha:
             return self._at_alpha(form, self.alpha, budget)
         if self.alpha == 0 or form.exact or not (form.own_part.row_count or form.errors.objective or form.own is None):

@@ -12,9 +12,9 @@ from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require, require_convex, with_entries
 from regularized.engines.equations.fit import fit
 from regularized.engines.equations.rules import check_alpha_or_rule, rule_name
+from regularized.engines.exact import solve_exact
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.exact import solve_exact
-from regularized.engines.programs.noisy import solve_noisy
+from regularized.engines.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 
 LEAST_WEIGHT = 1e-5

@@ -91,6 +91,16 @@ def drive(form: Form, budget: Budget, method: DiagnosedMethod, face_first: bool 
     return claim
 
 
+def cause_of(failure: Solution, form: Form, budget: Budget) -> Solution:
+    """For a method that found no point: the conflict or the ray that explains it, or else its own claim."""
+
+    def diagnosed(rows: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
+        diagnosis.finds_a_cause()
+        return failure
+
+    return drive(form, budget, diagnosed).replace(method=failure.method)
+
+
 def rows_first(method: Method) -> DiagnosedMethod:
     """For a method that needs its rows to hold, and cannot tell when they do not."""
 

@@ -9,12 +9,13 @@ from modeling.core.form import Form
 from modeling.formulas.batch import batched
 from modeling.protocol.optimality import active_rows
 from modeling.protocol.solver import Budget, Solution, Status, check_settings, require_smooth, with_entries
+from regularized.engines.debiasing.debias import debiased_if_noisy
 from regularized.engines.driver import drive, rows_first
 from regularized.engines.equations.fit import with_estimated_noise
-from regularized.engines.programs.debias import debiased_if_noisy
-from regularized.engines.programs.exact import INTERIOR_POINT, diagnosed, solve_exact
+from regularized.engines.exact import diagnosed, solve_exact
+from regularized.engines.noisy import solve_noisy
+from regularized.engines.programs.certified import INTERIOR_POINT
 from regularized.engines.programs.local import local_minimum
-from regularized.engines.programs.noisy import solve_noisy
 from regularized.engines.programs.rays import unbounded
 from regularized.feedback.follow import Follower
 from regularized.feedback.functions import GRAPHS, graph_of

@@ -17,9 +17,9 @@ from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, diagonal, matrix_free, norm, row_indices, stacked
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution
+from regularized.engines.debiasing.uncertainty import qualified
 from regularized.engines.driver import Diagnosis
 from regularized.engines.programs.certified import certified
-from regularized.engines.programs.uncertainty import qualified
 from regularized.engines.saddle.run import Outset, Run
 from regularized.engines.saddle.testing import unsearched
 from regularized.fejer.screening import started

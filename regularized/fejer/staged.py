@@ -21,8 +21,8 @@ from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status
 from modeling.protocol.start import starting_point
 from regularized.engines.accelerated import accelerated_steps
-from regularized.engines.programs.debias import debiased_if_noisy
-from regularized.engines.programs.exact import RAN_OFF
+from regularized.engines.debiasing.debias import debiased_if_noisy
+from regularized.engines.exact import RAN_OFF
 from regularized.fejer.step import Step, csr_parts
 
 FALL, LEAST_EPS = 0.25, 1e-15

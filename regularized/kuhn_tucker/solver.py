@@ -15,10 +15,10 @@ from modeling.errors import InputError
 from modeling.protocol import optimality
 from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status, check_settings, require, require_convex
+from regularized.engines.debiasing.debias import debiased_if_noisy
 from regularized.engines.driver import drive, rows_first
 from regularized.engines.equations.fit import with_estimated_noise
 from regularized.engines.interior_point.scaling import Scaled
-from regularized.engines.programs.debias import debiased_if_noisy
 from regularized.engines.programs.effects import scaled_noise
 from regularized.engines.programs.rays import unbounded
 from regularized.engines.saddle import solve as saddle

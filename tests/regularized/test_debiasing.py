@@ -12,7 +12,7 @@ from support import DATA, by_cvxpy, needs_data, random_program
 import wellposed as wp
 from benchmarks.planted import planning_model
 from modeling.errors import OutOfTime
-from regularized.engines.programs import boxstep, subproblems
+from regularized.engines.debiasing import boxstep, subproblems
 from regularized.engines.programs.certified import point_of
 
 PERCENT = wp.Noise.entrywise(0.01)

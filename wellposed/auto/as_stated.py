@@ -15,12 +15,12 @@ from modeling.core.operators import Array, row_indices
 from modeling.errors import OutOfTime
 from modeling.protocol.optimality import priced
 from modeling.protocol.solver import Budget, Solution, State, Status, with_entries
+from regularized.engines.debiasing.uncertainty import qualified, with_uncertainty
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import OPTIMAL, certified, point_of, polish
 from regularized.engines.programs.diagnosis import conflict_near
 from regularized.engines.programs.effects import far_out
 from regularized.engines.programs.libraries import SIMPLEX, by_clarabel, by_highs
-from regularized.engines.programs.uncertainty import qualified, with_uncertainty
 
 OF_A_COST = 0.03
 """A multiplier has grown on the noise if its own noise is this share of every cost in its row."""

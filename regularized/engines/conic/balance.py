@@ -13,7 +13,6 @@ from modeling.core.operators import Array
 from modeling.protocol.evidence import Regularization
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.conic.exact import UNSOLVED, claimed
-from regularized.engines.driver import Diagnosis, drive
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.balance import Balancing, Decades, Trial
 from regularized.engines.programs.certified import certified
@@ -35,15 +34,10 @@ def regularized(form: Form, primal: Array, dual: Array, budget: Budget) -> tuple
 def at_alpha(form: Form, alpha: float, rho: float, budget: Budget) -> Solution:
     found, solved = regularized(form, 2 * rho * form.space.weights, 2 * alpha / form.weights, budget)
     if not solved:
-        return drive(form.as_exact(), budget, _without_a_point).replace(method=METHOD)
+        return Solution(None, Status.INACCURATE, message=UNSOLVED, method=METHOD)
     answer = claimed(found, "The regularized problem was solved at the given alpha.")
     answer = answer.replace(regularized=True, parameter=alpha, rule="given", method=METHOD)
     return answer.with_evidence(regularization=Regularization(alpha, rho))
-
-
-def _without_a_point(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
-    diagnosis.finds_a_cause()
-    return Solution(None, Status.INACCURATE, message=UNSOLVED)
 
 
 class ConicSearch(Balancing[Conic]):

@@ -10,7 +10,6 @@ from modeling.core.form import Form
 from modeling.core.operators import peak
 from modeling.protocol.evidence import Evidence
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.driver import Diagnosis
 from regularized.engines.programs.certified import OPTIMAL, certified
 from regularized.engines.programs.libraries import CLARABEL
 from regularized.engines.programs.rays import along
@@ -29,13 +28,6 @@ def claimed(found: Conic, message: str = OPTIMAL) -> Solution:
     evidence = Evidence(cone_multipliers=found.z)
     claim = Solution(found.x, Status.SOLVED, found.y, message, parameter=0.0, iterations=found.steps)
     return claim.replace(evidence=evidence, method=CLARABEL)
-
-
-def conic_optimum(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
-    claim = consistent(form, budget)
-    if claim.status is not Status.SOLVED or certified(form, claim, budget, CLOSE) is None:
-        diagnosis.finds_a_conflict()
-    return claim
 
 
 def consistent(form: Form, budget: Budget) -> Solution:

@@ -1,1 +1,1 @@
-"""From a program to a claim: its optimum, its regularized answer, its least correction or its ray."""
+"""The parts from which a program's answer is made: the balancing principle, the least correction, rays and repairs."""

@@ -21,8 +21,8 @@ from modeling.protocol.solver import Budget, Solution, State
 from regularized.engines.interior_point.central_path import CentralPath, Iterate
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import SMALL_SHARE, follow_central_path, start_path
+from regularized.engines.programs.certified import INTERIOR_POINT
 from regularized.engines.programs.effects import Effects, effects, scaled_noise
-from regularized.engines.programs.exact import INTERIOR_POINT
 
 FIRST_PRIMAL = 1e-2
 """The first primal regularization over the first dual one. Rows are more often fragile than costs."""

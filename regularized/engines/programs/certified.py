@@ -12,6 +12,7 @@ from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.interior_point.polish import polished
 from regularized.engines.interior_point.scaling import Scaled
 
+INTERIOR_POINT = "dual regularization, interior point"
 OPTIMAL = "The optimum of the data as stated."
 STRICT = 1e-11
 """A polished optimum holds to rounding. One that holds less well may hide a bare conflict or a faint ray."""

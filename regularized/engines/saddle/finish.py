@@ -14,10 +14,10 @@ from modeling.certificates.point import Point
 from modeling.certificates.tolerances import Tolerances
 from modeling.core.operators import Array, peak
 from modeling.protocol.solver import Budget, Solution
+from regularized.engines.debiasing.uncertainty import likely_effect
+from regularized.engines.exact import may_hide_a_ray
 from regularized.engines.interior_point.polish import polished
 from regularized.engines.programs.certified import STRICT, certified
-from regularized.engines.programs.exact import may_hide_a_ray
-from regularized.engines.programs.uncertainty import likely_effect
 from regularized.engines.saddle.problem import Aim, Saddle
 from regularized.engines.saddle.testing import claim, unsearched, versions
 

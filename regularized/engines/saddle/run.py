@@ -11,13 +11,13 @@ from modeling.core.operators import Array, peak
 from modeling.protocol.evidence import LOOSEST
 from modeling.protocol.iteration import iterate
 from modeling.protocol.solver import Budget, Solution, State, Status
+from regularized.engines.debiasing.debias import debiased
+from regularized.engines.debiasing.uncertainty import qualified
 from regularized.engines.driver import NO_OPTIMUM, Diagnosis
+from regularized.engines.exact import may_hide_a_ray
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import OPTIMAL, certified
-from regularized.engines.programs.debias import debiased
 from regularized.engines.programs.effects import FAR_OUT, scaled_noise
-from regularized.engines.programs.exact import may_hide_a_ray
-from regularized.engines.programs.uncertainty import qualified
 from regularized.engines.saddle import finish, sides
 from regularized.engines.saddle.caps import caps
 from regularized.engines.saddle.problem import Huber, Method, Saddle

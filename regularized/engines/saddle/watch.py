@@ -9,9 +9,9 @@ from modeling.certificates.ray import ray_checks
 from modeling.core.operators import Array, norm, peak
 from modeling.protocol.solver import Budget, Solution
 from regularized.engines.driver import Diagnosis
+from regularized.engines.noisy import TINY_NOISE
 from regularized.engines.programs import rays
 from regularized.engines.programs.effects import FAR_OUT
-from regularized.engines.programs.noisy import TINY_NOISE
 from regularized.engines.saddle import drift
 from regularized.engines.saddle.conflict import least_violation
 from regularized.engines.saddle.problem import Method, Process, Saddle

@@ -24,9 +24,9 @@ from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, norm, row_indices, scaled
 from modeling.core.widening import signs_of
 from modeling.protocol.solver import Budget, Solution
+from regularized.engines.debiasing.subproblems import restricted, solve_subproblem
 from regularized.engines.programs.certified import point_of
 from regularized.engines.programs.repair import within_noise
-from regularized.engines.programs.subproblems import restricted, solve_subproblem
 
 BOX = 1.01
 """The box reaches this multiple of a natural size. It exceeds 1 so that zero lies strictly inside."""

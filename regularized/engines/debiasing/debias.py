@@ -5,10 +5,10 @@ from modeling.core.operators import Array, norm
 from modeling.errors import OutOfTime
 from modeling.protocol.iteration import with_last_row
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.programs.boxstep import boxsteps, takes_boxsteps
+from regularized.engines.debiasing.boxstep import boxsteps, takes_boxsteps
+from regularized.engines.debiasing.uncertainty import effect_of_costs, qualified, swollen, with_uncertainty
 from regularized.engines.programs.certified import point_of
 from regularized.engines.programs.repair import within_noise
-from regularized.engines.programs.uncertainty import effect_of_costs, qualified, swollen, with_uncertainty
 
 RAN_OUT = 1.5
 """x has run out if the boxsteps multiply the noise that it causes by this. A step to the box's edge doubles it."""

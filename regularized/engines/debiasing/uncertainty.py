@@ -12,9 +12,9 @@ from modeling.core.elastic import with_priced_violations
 from modeling.core.form import Form
 from modeling.core.operators import Array, norm, peak
 from modeling.protocol.solver import Budget, Solution, Status
+from regularized.engines.debiasing.subproblems import restricted, solve_subproblem
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import point_of
-from regularized.engines.programs.subproblems import restricted, solve_subproblem
 
 DEVIATIONS = 1.96
 """Under Gaussian noise the uncertainty is the half-width of a 95% interval."""

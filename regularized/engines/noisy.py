@@ -7,11 +7,11 @@ from modeling.core.form import Form
 from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.conic.balance import ConicSearch
+from regularized.engines.debiasing.debias import debiased
+from regularized.engines.debiasing.uncertainty import AFTER_CORRECTION
 from regularized.engines.driver import NO_OPTIMUM, Diagnosis, drive
 from regularized.engines.programs.balance import MAX_DECADES, Balancing, Search, Trial
-from regularized.engines.programs.debias import debiased
 from regularized.engines.programs.effects import far_out
-from regularized.engines.programs.uncertainty import AFTER_CORRECTION
 
 GROWTH = 5.0
 """A bias that grows this much while its regularization falls tenfold is the mark of a conflict, or of a ray."""

@@ -4,11 +4,11 @@ from modeling.core.form import Form
 from modeling.core.operators import csr
 from modeling.protocol.solver import Budget, Solution
 from regularized.engines.conic import exact as conic
+from regularized.engines.exact import along_the_path
 from regularized.engines.interior_point.polish import polished
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import follow_central_path, start_path
 from regularized.engines.programs.certified import polish
-from regularized.engines.programs.exact import along_the_path
 from regularized.engines.programs.libraries import by_highs
 
 MOST_ENTRIES = 250_000

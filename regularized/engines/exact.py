@@ -12,33 +12,42 @@ from modeling.core.operators import peak
 from modeling.errors import OutOfTime
 from modeling.protocol import optimality
 from modeling.protocol.solver import Budget, Solution, Status
-from regularized.engines.conic.exact import conic_optimum
+from regularized.engines.conic import exact as conic
 from regularized.engines.driver import NO_OPTIMUM, Diagnosis, drive
 from regularized.engines.interior_point.central_path import CentralPath
 from regularized.engines.interior_point.newton_system import FAST, ROBUST, FactorizationOptions
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.interior_point.stopping import TOLERANCE, follow_central_path, kuhn_tucker_error, start_path
-from regularized.engines.programs.certified import OPTIMAL, STRICT, certified, polish
+from regularized.engines.programs.certified import INTERIOR_POINT, OPTIMAL, STRICT, certified, polish
 from regularized.engines.programs.diagnosis import conflict_near, least_correction
 from regularized.engines.programs.libraries import by_highs
 from regularized.engines.programs.rays import MISSING, unbounded
 
-INTERIOR_POINT = "dual regularization, interior point"
 RAN_OFF = f"The objective still improves as x passes every bound. {MISSING}"
-FAR, STILL_FEASIBLE = 1e8, 1e-6
-"""A curved program has run off if its scaled x is beyond the first, and its rows hold to the second."""
+FAR = 1e8
+"""A curved program has run off if its scaled x is beyond this while its rows still hold."""
+STILL_FEASIBLE = 1e-6
+"""The relative violation up to which they count as holding there."""
 CANCELLATION = 100.0
 """Where the Hessian's terms exceed the objective's by this, their rounding could hide a faint ray."""
 MANY = 2000
+"""With more variables than this, an optimum that holds to the tolerance of a proof is taken without further tests."""
 RESCALINGS = 8
 """The units of a curved program hold only near the point at which they were taken."""
 
 
 def solve_exact(form: Form, budget: Budget) -> Solution:
     if form.cones is not None:
-        return drive(form, budget, conic_optimum)
+        return drive(form, budget, _conic_optimum)
     claim = drive(form, budget, _optimum)
     return claim if claim.method else claim.replace(method=INTERIOR_POINT)
+
+
+def _conic_optimum(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
+    claim = conic.consistent(form, budget)
+    if claim.status is not Status.SOLVED or certified(form, claim, budget, conic.CLOSE) is None:
+        diagnosis.finds_a_conflict()
+    return claim
 
 
 def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:

@@ -1,0 +1,1 @@
+"""From a regularized point to an answer without its bias, and the uncertainty of that answer."""
