@@ -23,28 +23,28 @@ class Diagnosis:
         self.form, self._budget = form, budget
         self.corrected_at = corrected_at
         """If the rows are already corrected, the point of least violation, which meets them."""
-        self.rows: Solution | None = None
+        self.feasibility: Solution | None = None
         """The verdict on the rows, with their point of least violation, once there is one."""
         self.ray: Solution | None = None
         """The verdict `unbounded`, once a ray is found."""
         if corrected_at is not None or not form.row_count:
-            self.rows = Solution(corrected_at)
+            self.feasibility = Solution(corrected_at)
 
     @property
     def conflict(self) -> bool:
         """Whether the rows have been shown to conflict."""
-        return self.rows is not None and self.rows.status in (Status.CORRECTED, Status.INFEASIBLE)
+        return self.feasibility is not None and self.feasibility.status in (Status.CORRECTED, Status.INFEASIBLE)
 
     def finds_a_conflict(self) -> bool:
-        if self.rows is None:
+        if self.feasibility is None:
             test = least_correction if self.form.cones is None else conic.least_correction
-            self.rows = test(self.form, self._budget)
+            self.feasibility = test(self.form, self._budget)
         return self.conflict
 
     def finds_a_conflict_near(self, x: Array) -> bool:
-        """Far out, a bare conflict is lost in the rows' terms. It shows again at the optimum."""
+        """At a large x, rounding hides a slight conflict. So the rows are tested again near the optimum."""
         if self.corrected_at is None:
-            self.rows = conflict_near(self.form, x, self._budget) or self.rows
+            self.feasibility = conflict_near(self.form, x, self._budget) or self.feasibility
         return self.conflict
 
     def finds_a_ray(self) -> bool:
@@ -73,7 +73,7 @@ def drive(form: Form, budget: Budget, method: DiagnosedMethod, face_first: bool 
         claim = diagnosis.ray
     if claim.status is Status.UNBOUNDED:
         diagnosis.finds_a_conflict()  # A ray proves nothing without a point that meets the rows.
-    least = diagnosis.rows
+    least = diagnosis.feasibility
     if least is None:
         return claim
     if least.status is Status.INFEASIBLE:
@@ -94,17 +94,17 @@ def drive(form: Form, budget: Budget, method: DiagnosedMethod, face_first: bool 
 def cause_of(failure: Solution, form: Form, budget: Budget) -> Solution:
     """For a method that found no point: the conflict or the ray that explains it, or else its own claim."""
 
-    def diagnosed(rows: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
+    def only_the_tests(rows: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
         diagnosis.finds_a_cause()
         return failure
 
-    return drive(form, budget, diagnosed).replace(method=failure.method)
+    return drive(form, budget, only_the_tests).replace(method=failure.method)
 
 
 def rows_first(method: Method) -> DiagnosedMethod:
     """For a method that needs its rows to hold, and cannot tell when they do not."""
 
-    def diagnosed(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
+    def after_the_test(form: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
         if diagnosis.finds_a_conflict():
             return NO_OPTIMUM
         claim = method(form, budget)
@@ -112,4 +112,4 @@ def rows_first(method: Method) -> DiagnosedMethod:
             diagnosis.finds_a_conflict_near(claim.x)
         return claim
 
-    return diagnosed
+    return after_the_test

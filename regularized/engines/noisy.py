@@ -8,7 +8,7 @@ from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.conic.balance import ConicSearch
 from regularized.engines.debiasing.debias import debiased
-from regularized.engines.debiasing.uncertainty import AFTER_CORRECTION
+from regularized.engines.debiasing.uncertainty import noise_multiple
 from regularized.engines.driver import NO_OPTIMUM, Diagnosis, drive
 from regularized.engines.programs.balance import MAX_DECADES, Balancing, Search, Trial
 from regularized.engines.programs.effects import far_out
@@ -18,7 +18,7 @@ GROWTH = 5.0
 NO_EFFECT = 1e-9
 """An estimate below this, in scaled units, is rounding: the noise does not act on the objective."""
 TINY_NOISE = 10 * COSTS
-"""Below this, as on any QP, a ray can gain more than the noise and still pass the certificate's reduced costs."""
+"""Below this noise, and on any nonlinear program, the test of the reduced costs can miss a ray, so one is sought."""
 TIME_UP = "The time was up before the regularization was chosen. Raise `time_limit`."
 UNCERTIFIED = "No point was found that passes its checks. Bound the variables that can grow large."
 
@@ -31,18 +31,17 @@ def solve_noisy(form: Form, budget: Budget, refine: bool = True, tied: bool = Fa
 
 def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis, refine: bool, tied: bool) -> Solution:
     search: Balancing = Search(form, budget, tied) if form.cones is None else ConicSearch(form, budget)
-    after_correction = diagnosis.corrected_at is not None
     try:
         if (trial := _descend(search, diagnosis)) is None:
             return NO_OPTIMUM
         best = trial if trial.balanced else search.best
         if trial.balanced and refine:
             best = search.refined(trial)
-        regularized = search.solution(best, AFTER_CORRECTION if after_correction else 1.0)
+        regularized = search.solution(best, noise_multiple(form))
         if form.fit and (trial.balanced or best.estimate < NO_EFFECT):
             return regularized.replace(uncertainty=None, message="The fit is in line with the noise.")
 
-        answer = debiased(form, regularized, budget, after_correction)
+        answer = debiased(form, regularized, budget)
         if answer is None:
             diagnosis.finds_a_cause()
             return regularized.replace(status=Status.INACCURATE, message=UNCERTIFIED)

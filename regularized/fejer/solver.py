@@ -117,7 +117,7 @@ def _restarted(form: Form, anchor: Array | None, budget: Budget) -> Solution:
 def _in_stages(form: Form, anchor: Array, budget: Budget) -> Solution:
     def optimum(rows: Form, budget: Budget, diagnosis: Diagnosis) -> Solution:
         if diagnosis.corrected_at is None:
-            diagnosis.rows = least_violation(rows, budget)
+            diagnosis.feasibility = least_violation(rows, budget)
             takes_hard_rows = rows.exact and not diagnosis.conflict
             require(takes_hard_rows or not rows.hard.any(), "hard rows need exact, consistent data here")
         return NO_OPTIMUM if diagnosis.conflict else staged(rows, anchor, budget)

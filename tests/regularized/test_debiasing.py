@@ -12,7 +12,7 @@ from support import DATA, by_cvxpy, needs_data, random_program
 import wellposed as wp
 from benchmarks.planted import planning_model
 from modeling.errors import OutOfTime
-from regularized.engines.debiasing import boxstep, subproblems
+from regularized.engines.debiasing import boxstep, subproblems, uncertainty
 from regularized.engines.programs.certified import point_of
 
 PERCENT = wp.Noise.entrywise(0.01)
@@ -88,6 +88,7 @@ def test_rounding_creates_no_mass_in_idle_cycles():
         S[[0, 1 + k], 3 + 2 * k] = 1, -1
     rows = {"A_eq": S, "b_eq": np.zeros(11), "lower": 0, "upper": np.r_[1.25, np.full(21, 1000.0)]}
     result = wp.solve(wp.LinearProgram(np.eye(22)[1], **rows, maximize=True, noise=wp.Noise.rounded(3)))
+    assert result.status == "solved"
     assert result.objective == approx(1, abs=0.015)
 
 
@@ -126,6 +127,28 @@ def test_uncertainty_covers_a_row_that_would_bind_within_its_noise(solver, deman
     assert abs(result.objective - 102.5) <= result.uncertainty < 20
 
 
+@pytest.mark.parametrize("cost", [0, -1, 1])
+def test_uncertainty_covers_a_kink_on_either_side_of_an_equality(cost):
+    """A demand of 100.004 is within the noise, and then 0.004 is bought at 500."""
+    rows = {"A_eq": [[1, 1]], "b_eq": [99.995], "lower": 0, "upper": [100, np.inf]}
+    result = wp.solve(wp.LinearProgram([cost, 500], **rows, noise=wp.Noise.entrywise(1e-4)))
+    assert abs(result.objective - (100 * cost + 2)) <= result.uncertainty < 20
+
+
+def test_an_optimum_that_the_data_do_not_determine_is_flagged_beside_a_conflict_too():
+    rows = {"A_eq": [[1, 1, 0], [1, 1.01, 0]], "b_eq": [2, 2.01], "A_ub": [[0, 0, 1], [0, 0, -1]], "b_ub": [1, -3]}
+    result = wp.solve(wp.LinearProgram([1, 0, 0], **rows, lower=-np.inf, noise=PERCENT))
+    assert uncertainty.BARELY_DETERMINED in result.warnings
+
+
+@pytest.mark.parametrize(
+    "solver", [wp.Feedback(function="log"), wp.SequentialKuhnTucker(variant="published")], ids=repr
+)
+def test_every_method_gives_a_corrected_answer_the_same_uncertainty(solver):
+    conflict = wp.LinearProgram([1, 2], [[1, 1], [-1, -1]], [1, -3], lower=0, noise=PERCENT)
+    assert wp.solve(conflict, solver).uncertainty == approx(wp.solve(conflict).uncertainty, rel=0.05)
+
+
 def test_under_gaussian_noise_the_uncertainty_is_a_95_percent_half_width():
     """The optimum is the sum of 400 sides, so its deviation is 20 times theirs."""
     demands = wp.LinearProgram(np.ones(400), -sp.eye_array(400), np.full(400, -10.0), noise=wp.Noise.gaussian(0.1))
@@ -136,7 +159,7 @@ def test_under_gaussian_noise_the_uncertainty_is_a_95_percent_half_width():
 @needs_data
 def test_an_optimum_that_can_jump_brings_a_warning():
     result = wp.solve(wp.read(DATA / "large" / "LISWET1.QPS.gz").perturbed(wp.Noise.entrywise(1e-6), seed=0))
-    assert any("can jump" in warning for warning in result.warnings)
+    assert boxstep.UNSETTLED in result.warnings
 
 
 def test_the_time_limit_is_reported_where_it_fell(monkeypatch):

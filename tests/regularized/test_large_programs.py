@@ -64,7 +64,7 @@ def test_a_fragile_block_beside_a_large_one_is_regularized(seed):
 
 
 def test_hard_little_programs_by_the_vertex_too(monkeypatch):
-    monkeypatch.setattr(routes, "FEWEST_MEMBERS", 0)
+    monkeypatch.setattr(routes, "FEWEST_ROWS_PLUS_COLUMNS", 0)
     assert set(generated.faults(range(1070, 1110)).values()) <= {"unanswered"}
 
 

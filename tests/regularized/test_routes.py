@@ -1,11 +1,12 @@
 """Each route, screen and repeated step has a problem that needs it. One that no problem needs should be deleted."""
 
+import numpy as np
 import pytest
 from support import DATA, collection, miss, needs_data
 
 import wellposed as wp
 from benchmarks import generated
-from wellposed.auto import routes
+from wellposed.auto import as_stated, routes
 
 OWN_ENGINE = "dual regularization, interior point"
 BOXSTEP = f"{OWN_ENGINE}; boxstep (HiGHS)"
@@ -70,7 +71,23 @@ def test_a_conflict_that_needs_a_route(level, method):
 
 
 def test_a_conflict_below_highs_s_tolerance_is_not_passed_as_its_optimum(monkeypatch):
-    monkeypatch.setattr(routes, "FEWEST_MEMBERS", 0)
+    monkeypatch.setattr(routes, "FEWEST_ROWS_PLUS_COLUMNS", 0)
     result = wp.solve(wp.LinearProgram([1, 1], [[1, -1], [-1, 1]], [0, -5e-11], lower=1))
     assert "conflict" in result.attempts["outcome"][0]
     assert (result.status, result.method) == ("corrected", OWN_ENGINE)
+
+
+def test_a_fragile_row_without_costs_does_not_pass_the_screen():
+    """x1 + x2 = 2 is stated twice, and only t = x1 has a cost. The 30 other variables cost 3 in all."""
+    A_eq = np.pad([[1.0, 1, 0], [1, 1, 0], [1, 0, -1]], ((0, 0), (0, 30)))
+    costs, floors = np.append([0, 0], np.ones(31)), -np.eye(30, 33, k=3)
+    model = wp.LinearProgram(costs, floors, np.full(30, -0.1), A_eq, [2, 2, 0], lower=0)
+    for seed in range(20):
+        result = wp.solve(model.perturbed(wp.Noise.entrywise(1e-6), seed))
+        assert result.objective == pytest.approx(3, abs=1e-4)
+
+
+def test_the_last_route_warns_that_its_optimum_may_be_unstable():
+    result = wp.solve(generated.loud(623)[1])
+    assert result.method == "interior point (Clarabel)"
+    assert as_stated.MAY_BE_UNSTABLE in result.warnings

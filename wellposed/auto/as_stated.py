@@ -15,17 +15,21 @@ from modeling.core.operators import Array, row_indices
 from modeling.errors import OutOfTime
 from modeling.protocol.optimality import priced
 from modeling.protocol.solver import Budget, Solution, State, Status, with_entries
-from regularized.engines.debiasing.uncertainty import qualified, with_uncertainty
+from regularized.engines.debiasing.uncertainty import dearest_prices, qualified, with_uncertainty
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import OPTIMAL, certified, point_of, polish
 from regularized.engines.programs.diagnosis import conflict_near
 from regularized.engines.programs.effects import far_out
-from regularized.engines.programs.libraries import SIMPLEX, by_clarabel, by_highs
+from regularized.engines.programs.libraries import by_clarabel, by_highs
 
 OF_A_COST = 0.03
-"""A multiplier has grown on the noise if its own noise is this share of every cost in its row."""
+"""A multiplier y_i is suspect if the noise's level times |y_i| exceeds this share of the largest |c_j / a_ij|."""
 OF_THE_TIME = 0.5
 """HiGHS may take this share of the time. The rest is left to the stable method, which always has a point to show."""
+MAY_BE_UNSTABLE = (
+    "The stable method found no answer, so this is the optimum of the data as stated, which the noise may have made. "
+    "Run a study to see whether it is stable."
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class StableVertex:
         try:
             vertex = by_highs(form, budget.share(OF_THE_TIME))
         except OutOfTime:
-            return Solution(None, Status.LIMIT, message="HiGHS used up its share of the time.", method=SIMPLEX)
+            return Solution(None, Status.LIMIT, message="HiGHS used up its share of the time.", method="HiGHS")
         if vertex.status.answered and not form.exact and (reason := _why_unstable(form, *vertex.pair)):
             return vertex.replace(status=Status.INACCURATE, message=reason)
         return _as_an_answer(form, vertex, budget)
@@ -52,16 +56,17 @@ class AsStated:
 
     def solve(self, form: Form, budget: Budget) -> Solution:
         library = by_highs if form.linear else by_clarabel
-        return with_entries(form, lambda explicit: _as_an_answer(explicit, library(explicit, budget), budget))
+        answer = with_entries(form, lambda explicit: _as_an_answer(explicit, library(explicit, budget), budget))
+        return answer if form.exact else answer.replace(warnings=(*answer.warnings, MAY_BE_UNSTABLE))
 
 
 def _as_an_answer(form: Form, optimum: Solution, budget: Budget) -> Solution:
-    """A library's tolerances are absolute, so its point must hold to those of a proof, if need be once polished."""
+    """A library's tolerances are absolute, so its point is checked. An LP's vertex seldom needs polishing first."""
     if not optimum.status.answered:
         return optimum
     optimum = optimum.replace(message=OPTIMAL, parameter=0.0)
     tolerance = PROOF if form.exact else None
-    answer = certified(form, optimum, budget, tolerance, final=True) if optimum.iterations is None else None
+    answer = certified(form, optimum, budget, tolerance, final=True) if form.linear else None
     answer = answer or certified(form, polish(Scaled(form), optimum, budget), budget, tolerance)
     if answer is None:
         return optimum.replace(status=Status.INACCURATE, message="Its point did not pass the checks.")
@@ -69,7 +74,7 @@ def _as_an_answer(form: Form, optimum: Solution, budget: Budget) -> Solution:
     if conflict_near(form, x, budget):
         return optimum.replace(status=Status.INACCURATE, message="The rows conflict, by less than its tolerance.")
     if not form.exact:
-        answer = qualified(form, with_uncertainty(form, answer, budget)).replace(rule="balance")
+        answer = qualified(form, with_uncertainty(form, answer, budget))
     if budget.callback is not None:
         measures = {"objective": form.stated_value(x), "violation": form.data_norm(form.violations(x))}
         budget.callback(State(x, y, measures))
@@ -85,7 +90,11 @@ def _why_unstable(form: Form, x: Array, y: Array) -> str | None:
 
 
 def _multipliers_have_grown(point: Point, y: Array) -> bool:
-    """Each row is judged by its own variables' costs, so that a large block does not hide a fragile one."""
+    """Each row is judged by its own variables' costs, so that a large block does not hide a fragile one.
+
+    A row whose variables cost nothing is judged by the dearest variable of the program.
+    """
     entries, dearest = point.magnitudes, np.zeros(len(y))
     np.maximum.at(dearest, row_indices(entries), (point.costs * priced(point.costs))[entries.indices] / entries.data)
+    dearest = np.where(dearest > 0, dearest, dearest_prices(point.form, point))
     return bool((point.tolerances.level * np.abs(y) > OF_A_COST * dearest)[dearest > 0].any())

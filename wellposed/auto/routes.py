@@ -1,6 +1,5 @@
 """Which routes suit which problem, in the order in which they are tried."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from regularized.engines.saddle import solve as saddle
 from regularized.feedback.solver import Feedback
 from wellposed.auto.as_stated import AsStated, StableVertex
 
-FEWEST_MEMBERS = 50
+FEWEST_ROWS_PLUS_COLUMNS = 50
 """With fewer rows and variables the interior-point method takes a few milliseconds, and gives a history as well."""
 FACTORIZATIONS = 50
 """An interior-point solve takes about this many factorizations."""
@@ -49,7 +48,7 @@ def routes_for(form: Form, seconds: float) -> list[Route]:
     if not isinstance(method, DualRegularization):
         slow_way_is_open = saddle.takes(form) and form.structure is None and np.isinf(seconds) and _factors_fit(form)
         return [Route(method), Route(DualRegularization())] if slow_way_is_open else [Route(method)]
-    if not saddle.takes(form) and not (form.polishable and form.lifted):
+    if form.fit or not (saddle.takes(form) or (form.polishable and form.lifted)):
         return [Route(method)]
     if not form.linear:
         return [Route(method), Route(AsStated("Clarabel"))]
@@ -70,12 +69,12 @@ def stable_method(form: Form, seconds: float = np.inf) -> Solver:
 
 
 def _convex_but_for_integers(form: Form) -> bool:
-    rest = replace(form, integer=None)
+    rest = form.relaxed()
     return rest.convex and rest.smooth and rest.explicit
 
 
 def _suits_highs(form: Form) -> bool:
-    return form.states is None and form.explicit and form.size + form.row_count >= FEWEST_MEMBERS
+    return form.states is None and form.explicit and form.size + form.row_count >= FEWEST_ROWS_PLUS_COLUMNS
 
 
 def _factorable(form: Form, seconds: float) -> bool:

@@ -5,8 +5,8 @@ effects. In the optimum of the stated data the same errors have random signs and
 where multipliers or variables grow far beyond their natural size.
 
 A boxstep solves the stated program with the multipliers and the variables held in a box around the last pair. A row
-gives way only where its multiplier would leave the box, and by no more than its noise. Likewise a cost gives way only
-where its variable would leave the box, and by no more than its column's noise.
+gives way only where its multiplier would leave the box, and by about its noise at most. Likewise a cost gives way only
+where its variable would leave the box, and by no more than twice its column's noise.
 """
 
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ from regularized.engines.programs.certified import point_of
 from regularized.engines.programs.repair import within_noise
 
 BOX = 1.01
-"""The box reaches this multiple of a natural size. It exceeds 1 so that zero lies strictly inside."""
+"""The box reaches this multiple of a natural size. It exceeds 1 so that zero lies strictly inside the box."""
 MOST_STEPS = 5
 """Each step widens the box, so many steps would end at the optimum of the stated data, however unstable it is."""
 SMALL_BIAS = 0.2
@@ -57,9 +57,10 @@ def takes_boxsteps(form: Form, start: Solution) -> bool:
 def boxsteps(form: Form, start: Solution, budget: Budget, drawn_back: bool = False) -> Solution | None:
     """The last step from a regularized pair that passes the certificate. Its `iterations` counts the steps.
 
-    They end when the bias is small, or when the objective rests: rows that conflict within their noise give way at any
-    price, and more steps would only inflate their multipliers. If `drawn_back`, the box on x is the origin alone, so
-    that every cost gives way by its column's noise.
+    They end when the bias is small, or when the objective changes by no more than a small bias. Rows that conflict
+    within their noise give way at any price, and more steps would only inflate their multipliers.
+
+    If `drawn_back`, the box on x is the origin alone, so that every cost gives way by its column's noise.
     """
     answer, before = None, form.objective.value(start.pair[0])
     for count, step in enumerate(islice(_steps(form, start, budget, drawn_back), MOST_STEPS), 1):

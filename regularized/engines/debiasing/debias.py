@@ -12,7 +12,7 @@ from regularized.engines.programs.repair import within_noise
 
 RAN_OUT = 1.5
 """x has run out if the boxsteps multiply the noise that it causes by this. A step to the box's edge doubles it."""
-DRAWN_BACK = 0.5
+LARGEST_EFFECT_RATIO = 0.5
 """The point that is drawn back is taken if the noise's effect there is below this share of the other's."""
 TIME_UP = "The time was up before the bias was taken out of this regularized point. Raise `time_limit`."
 FAR_OPTIMA = (
@@ -21,14 +21,14 @@ FAR_OPTIMA = (
 )
 
 
-def debiased(form: Form, regularized: Solution, budget: Budget, after_correction: bool = False) -> Solution | None:
+def debiased(form: Form, regularized: Solution, budget: Budget) -> Solution | None:
     """The last boxstep that passes the certificate; or else the regularized point, if that does."""
     try:
         answer = _by_boxsteps(form, regularized, budget) if takes_boxsteps(form, regularized) else None
         if answer is None:
             answer = within_noise(form, regularized, budget)
             return answer and qualified(form, answer)
-        answer = with_uncertainty(form, answer, budget, after_correction)
+        answer = with_uncertainty(form, answer, budget)
     except OutOfTime:
         return regularized.replace(status=Status.LIMIT, message=TIME_UP)
     return qualified(form, with_last_row(form, answer, budget))
@@ -39,7 +39,7 @@ def _by_boxsteps(form: Form, regularized: Solution, budget: Budget) -> Solution 
     step, method = boxsteps(form, regularized, budget), "boxstep"
     if step is None or _ran_out(form, regularized, step.pair[0]):
         near = boxsteps(form, regularized, budget, drawn_back=True)
-        if near is not None and _is_surer(form, near, step or regularized):
+        if near is not None and _prefers_the_near_point(form, near, step or regularized):
             step, method = near.replace(warnings=(FAR_OPTIMA,)), "boxstep from the origin"
     if step is None:
         return None
@@ -54,12 +54,12 @@ def _by_boxsteps(form: Form, regularized: Solution, budget: Budget) -> Solution 
     ).after(regularized.method)
 
 
-def _is_surer(form: Form, near: Solution, far: Solution) -> bool:
+def _prefers_the_near_point(form: Form, near: Solution, far: Solution) -> bool:
     """Whether the noise acts much less on the near point, and is likely to explain what the far one gains."""
     x, y = far.pair
     gain = form.objective.value(near.pair[0]) - form.objective.value(x)
     explained = norm(y * point_of(form, x).even_noise) + effect_of_costs(form, x)
-    return gain <= explained and form.errors.effect(*near.pair) < DRAWN_BACK * form.errors.effect(x, y)
+    return gain <= explained and form.errors.effect(*near.pair) < LARGEST_EFFECT_RATIO * form.errors.effect(x, y)
 
 
 def _ran_out(form: Form, regularized: Solution, x: Array) -> bool:

@@ -1,7 +1,7 @@
 """How far the noise can move a program's optimum from an answer's objective.
 
 To first order that is the multipliers times the rows' noise. The multipliers do not show a row or a bound that would
-bind only under other data, so the program is solved once more with every row moved against the objective.
+bind only under other data, so the program is solved again with every row moved against the objective.
 """
 
 import numpy as np
@@ -38,6 +38,10 @@ CAN_JUMP = (
     "The optimum can jump: other data within the noise move it much farther than the multipliers show. "
     "Run a study to see how it is spread."
 )
+FIRST_ORDER_ONLY = (
+    "The program could not be solved with its rows moved against the objective, so `uncertainty` leaves out rows that "
+    "would bind only under other data. Run a study to see them."
+)
 BARELY_DETERMINED = (
     "`uncertainty` exceeds the objective itself, so the true program may have a very different optimum, or none. "
     "Bound the variables that can grow large, or run a study."
@@ -45,7 +49,7 @@ BARELY_DETERMINED = (
 NOT_DETERMINED = "The noise could move the optimum by more than its size, so these data do not determine it."
 
 
-def with_uncertainty(form: Form, answer: Solution, budget: Budget, after_correction: bool = False) -> Solution:
+def with_uncertainty(form: Form, answer: Solution, budget: Budget) -> Solution:
     """For an answer whose only bias is what its violations are worth."""
     x, y = answer.pair
     point = point_of(form, x)
@@ -54,11 +58,17 @@ def with_uncertainty(form: Form, answer: Solution, budget: Budget, after_correct
     fall = likely_effect(form, x, y) + bias
     if bias > GIVEN_WAY * fall:
         fall = min(fall, _fall_on_widened_rows(form, point, shift, budget))
-    fall *= AFTER_CORRECTION if after_correction else 1.0
+    fall *= noise_multiple(form)
     fall = max(fall, _least_uncertainty(point))
     rise = _rise_on_adverse_rows(form, point, y, shift, budget)
+    if rise is None:
+        return answer.replace(uncertainty=fall, warnings=(*answer.warnings, FIRST_ORDER_ONLY))
     warnings = (CAN_JUMP,) if rise > JUMP * fall else ()
     return answer.replace(uncertainty=max(fall, rise), warnings=(*answer.warnings, *warnings))
+
+
+def noise_multiple(form: Form) -> float:
+    return 1.0 if form.uncorrected_rhs is None else AFTER_CORRECTION
 
 
 def likely_effect(form: Form, x: Array, y: Array) -> float:
@@ -88,33 +98,39 @@ def effect_of_costs(form: Form, x: Array) -> float:
     return form.errors.effect(x, np.zeros(form.row_count))
 
 
-def _rise_on_adverse_rows(form: Form, point: Point, y: Array, shift: Array, budget: Budget) -> float:
-    """How far the optimum rises when each row moves against it. A row gives way at a price that no cost explains."""
-    ceiling = np.where(form.hard, np.inf, EXPLAINED_PRICE * np.maximum(_dearest_prices(form, point), np.abs(y)))
-    program, _ = with_priced_violations(_moved_against(form, y, shift), ceiling, ceiling)
-    adverse = solve_subproblem(program, point.tolerances.level, budget)
-    if not adverse.status.answered:
-        return 0.0
-    x, prices = restricted(adverse, form).pair
-    rise = form.objective.value(x) - form.objective.value(point.x)
-    if _gaussian(form):  # Independent errors add in squares.
+def _rise_on_adverse_rows(form: Form, point: Point, y: Array, shift: Array, budget: Budget) -> float | None:
+    """How far the optimum rises when each inequality is tightened and each equality moves; None if that is not found.
+
+    The equalities first move to the side that their multipliers make dear. A kink may lie on the other side too, so
+    they then move there. What that gains to first order is added back, or it would hide the kink.
+    """
+    has_room = form.row_upper - form.row_lower > 2 * shift
+    tightened, to_the_dear_side = form.as_exact().widened(-shift * has_room), np.where(y > 0, -shift, shift) * ~has_room
+    ceiling = np.where(form.hard, np.inf, EXPLAINED_PRICE * np.maximum(dearest_prices(form, point), np.abs(y)))
+    moves = [(to_the_dear_side, 0.0)]
+    if to_the_dear_side.any():
+        moves.append((-to_the_dear_side, float(np.abs(y * to_the_dear_side).sum())))
+    rises = []
+    for move, gain in moves:
+        program, _ = with_priced_violations(tightened.shifted(move), ceiling, ceiling)
+        if not (adverse := solve_subproblem(program, point.tolerances.level, budget)).status.answered:
+            return None
+        x, prices = restricted(adverse, form).pair
         by_row = np.abs(prices) * shift
-        rise *= norm(by_row) / (by_row.sum() or 1.0)
-    return rise + effect_of_costs(form, point.x)
+        independent = norm(by_row) / (by_row.sum() or 1.0) if _gaussian(form) else 1.0  # Such errors add in squares.
+        rises.append(independent * (form.objective.value(x) - form.objective.value(point.x) + gain))
+    return max(rises) + effect_of_costs(form, point.x)
 
 
-def _moved_against(form: Form, y: Array, shift: Array) -> Form:
-    """Each inequality is tightened. A row with no room for that moves to the side that its multiplier makes dear."""
-    room = form.row_upper - form.row_lower > 2 * shift
-    tightened = form.as_exact().widened(-shift * room)
-    return tightened.shifted(-np.sign(y) * shift * ~room)
-
-
-def _dearest_prices(form: Form, point: Point) -> Array:
+def dearest_prices(form: Form, point: Point) -> Array:
     """The multiplier at which each row costs as much as the dearest variable, in the equilibrated program."""
-    scaled = Scaled(form if form.cones is None else form.flattened())
+    scaled = _scaled(form)
     dearest = peak((point.costs + np.abs(point.bend))[scaled.free] * scaled.columns)
     return dearest * scaled.rows[: form.row_count]
+
+
+def _scaled(form: Form) -> Scaled:
+    return Scaled(form if form.cones is None else form.flattened())
 
 
 def qualified(form: Form, answer: Solution) -> Solution:
@@ -125,11 +141,12 @@ def qualified(form: Form, answer: Solution) -> Solution:
     size = abs(form.objective.value(x))
     if answer.uncertainty > size:
         terms = 0.0 if swollen(form, x) else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
-        least = max(CANCELLATION * terms, Scaled(form if form.cones is None else form.flattened()).cost)
-        if answer.uncertainty > max(UNDETERMINED * size, least) and CAN_JUMP not in answer.warnings:
-            return answer.replace(status=Status.INACCURATE, message=NOT_DETERMINED)
+        least = max(CANCELLATION * terms, _scaled(form).cost)
         if answer.uncertainty > least:
             answer = answer.replace(warnings=(*answer.warnings, BARELY_DETERMINED))
+        # A jump takes nearly the worst data, so an uncertainty that comes from one leaves the answer standing.
+        if answer.uncertainty > max(UNDETERMINED * size, least) and CAN_JUMP not in answer.warnings:
+            return answer.replace(status=Status.INACCURATE, message=NOT_DETERMINED)
     return answer.replace(message=f"The rows hold within the noise; the objective is good to {answer.uncertainty:.2g}.")
 
 

@@ -73,16 +73,19 @@ def _attempts(form: Form, least: Solution, budget: Budget, method: Method, face_
         yield _on_the_face(tight, least.x, farkas, budget, method)
     yield method(tight, budget)
     shift = form.violations(least.x) * ~form.hard
-    typical_shift = form.data_norm(shift) / np.sqrt(form.row_count * form.weights)
-    yield method(tight.widened(ROOM * (np.abs(shift) + typical_shift)), budget)
+    yield method(tight.widened(ROOM * (np.abs(shift) + _typical(form, shift))), budget)
 
 
 def _conic_attempts(form: Form, least: Solution, budget: Budget, method: Method) -> Iterator[Solution]:
     assert least.x is not None
     tight, shift = form.corrected_for(least.x), np.abs(form.violations(least.x)) * ~form.hard
-    shift += form.data_norm(shift) / np.sqrt(form.row_count * form.weights) * (shift > COSTS * shift.max())
+    shift += _typical(form, shift) * (shift > COSTS * shift.max())
     for room in CONIC_ROOMS:
         yield method(tight.widened(room * shift), budget)
+
+
+def _typical(form: Form, shift: Array) -> Array:
+    return form.data_norm(shift) / np.sqrt(form.row_count * form.weights)
 
 
 def _on_the_face(form: Form, x: Array, v: Array, budget: Budget, method: Method) -> Solution:

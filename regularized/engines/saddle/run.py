@@ -185,7 +185,7 @@ class Run:
             if found is None and slow and close:
                 found = certified(form, finish.rough(saddle, x, y, error), budget)
         elif can_factor and close:
-            found = debiased(form, finish.rough(saddle, x, y, error), budget, self._diagnosis.corrected_at is not None)
+            found = debiased(form, finish.rough(saddle, x, y, error), budget)
         elif not can_factor and form.exact and self._process.work < PATIENCE and not self._resting(error, slow):
             found = finish.as_it_is(saddle, x, y, error, PROOF) if error <= PROOF else None
         elif not can_factor and (close or (slow and error <= LOOSEST)):

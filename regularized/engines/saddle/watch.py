@@ -33,7 +33,7 @@ class Watch:
 
     @property
     def undecided(self) -> bool:
-        return self.drifts_along_a_ray or (self._in_a_row > 0 and self._diagnosis.rows is None)
+        return self.drifts_along_a_ray or (self._in_a_row > 0 and self._diagnosis.feasibility is None)
 
     def from_the_drift(self, steps: int) -> Generator[int, None, Solution | None]:
         """A ray, if the drift since the last call leads to one. It may find a conflict instead.
@@ -42,7 +42,7 @@ class Watch:
         """
         saddle, x, y, (x_before, y_before) = self._saddle, self._process.x, self._process.y, self._before
         self._before = x, y
-        untested = self._diagnosis.rows is None
+        untested = self._diagnosis.feasibility is None
         suspected = untested and any(drift.suggests_a_conflict(saddle, x, v) for v in (y - y_before, y))
         self._in_a_row = (self._in_a_row + 1) * suspected
         yield from self._seek_least_violation(steps * self._in_a_row)
@@ -57,7 +57,7 @@ class Watch:
         """A point that passes only to a tolerance, or within the noise, may hide a bare conflict or a faint ray."""
         form, far_out = self._form, peak(self._process.x) > FAR_OUT
         assert found.x is not None
-        if form.exact and self._diagnosis.rows is None and factorable(form, self._process):
+        if form.exact and self._diagnosis.feasibility is None and factorable(form, self._process):
             self._diagnosis.finds_a_conflict_near(found.x)
         elif far_out and not form.exact:
             yield from self._seek_least_violation(np.inf)
@@ -66,12 +66,12 @@ class Watch:
         return (yield from self.unbounded())
 
     def _seek_least_violation(self, steps: float) -> Iterator[int]:
-        while self._diagnosis.rows is None and steps > 0:
+        while self._diagnosis.feasibility is None and steps > 0:
             try:
                 steps -= (taken := next(self._search))
                 yield taken
             except StopIteration as end:
-                self._diagnosis.rows = end.value
+                self._diagnosis.feasibility = end.value
 
     def unbounded(self, direction: Array | None = None) -> Generator[int, None, Solution | None]:
         if factorable(self._form, self._process):
