@@ -176,3 +176,18 @@ def test_a_row_that_only_fixes_a_sign_never_gives_way():
     """Modelling tools write x >= 0 as a row. A relative error in its one entry cannot make it false."""
     form = wp.LinearProgram([1, 1], [[-1, 0], [0, -2], [-1, -1]], [0, -1, -3], noise=PERCENT).form
     assert boxstep.noisy_rows(point_of(form, np.array([1.0, 2.0]))).tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize("level", [1e-3, 1e-2])
+def test_loosened_rows_do_not_close_sites_that_the_stated_rows_need(level):
+    rng = np.random.default_rng(7)
+    demand, capacity = rng.uniform(10, 40, 12), rng.uniform(90, 150, 5)
+    costs, is_a_site = np.append(rng.uniform(1, 9, 60), rng.uniform(200, 400, 5)), np.arange(65) >= 60
+    within_capacity = np.c_[np.kron(np.eye(5), np.ones(12)), -np.diag(capacity)], np.zeros(5)
+    meets_demand = np.c_[np.tile(np.eye(12), 5), np.zeros((12, 5))], demand
+    bounds = {"lower": 0, "upper": np.where(is_a_site, 1, np.inf), "integer": is_a_site}
+    sites = wp.LinearProgram(costs, *within_capacity, *meets_demand, **bounds)
+    drawn = sites.perturbed(wp.Noise.relative(level, level), seed=0)
+    result, plain = wp.solve(drawn), wp.solve(drawn, wp.Cvxpy("HIGHS"))
+    assert result.status == "solved"
+    assert result.x[is_a_site] == approx(plain.x[is_a_site])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from support import DATA, collection, miss, needs_data
 
 import wellposed as wp
@@ -91,3 +92,18 @@ def test_the_last_route_warns_that_its_optimum_may_be_unstable():
     result = wp.solve(generated.loud(623)[1])
     assert result.method == "interior point (Clarabel)"
     assert as_stated.MAY_BE_UNSTABLE in result.warnings
+
+
+def test_a_vertex_that_the_noise_can_move_far_is_refused():
+    """Supply equals demand. HiGHS makes the disturbed rows meet by shipping where the errors create mass."""
+    rng = np.random.default_rng(3)
+    demand, supply = rng.uniform(20, 100, 60), rng.uniform(1, 3, 30)
+    rows = sp.vstack([sp.kron(sp.eye(30), np.ones((1, 60))), sp.kron(np.ones((1, 30)), sp.eye(60))], format="csr")
+    rows.eliminate_zeros()
+    sides = np.append(supply * demand.sum() / supply.sum(), demand)
+    transport = wp.LinearProgram(rng.uniform(2, 20, 1800), A_eq=rows, b_eq=sides, lower=0)
+    optimum = wp.solve(transport, wp.Cvxpy("HIGHS")).objective
+    for seed in range(3):
+        result = wp.solve(transport.perturbed(wp.Noise.entrywise(1e-3), seed))
+        assert result.method == BOXSTEP
+        assert miss(result, optimum) <= 5e-4

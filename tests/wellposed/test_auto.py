@@ -34,7 +34,7 @@ def test_highs_gets_the_credit_for_its_vertex(plan):
 def test_a_route_that_is_refused_says_why(noisy_plan):
     attempts = wp.solve(noisy_plan).attempts
     assert attempts["method"].tolist() == ["simplex (HiGHS)", f"{OWN_ENGINE}; boxstep (HiGHS)"]
-    assert "multipliers are so large" in attempts["outcome"][0]
+    assert "too far" in attempts["outcome"][0]
     assert attempts["outcome"][1] == "accepted"
     assert (attempts["seconds"] > 0).all()
 

@@ -22,6 +22,8 @@ from regularized.engines.programs.diagnosis import conflict_near
 from regularized.engines.programs.effects import far_out
 from regularized.engines.programs.libraries import by_clarabel, by_highs
 
+LARGEST_EFFECT = 1e-3
+"""If the noise can move the objective by more than this share, a regularized answer is often much closer."""
 OF_A_COST = 0.03
 """A multiplier y_i is suspect if the noise's level times |y_i| exceeds this share of the largest |c_j / a_ij|."""
 OF_THE_TIME = 0.5
@@ -82,6 +84,8 @@ def _as_an_answer(form: Form, optimum: Solution, budget: Budget) -> Solution:
 
 
 def _why_unstable(form: Form, x: Array, y: Array) -> str | None:
+    if form.errors.effect(x, y) > LARGEST_EFFECT * abs(form.objective.gradient(x) @ x):
+        return "The noise can move this optimum too far for it to count as stable."
     if _multipliers_have_grown(point_of(form, x), y):
         return "Some multipliers are so large that the noise may have made them."
     if far_out(form, Scaled(form), x):

@@ -102,7 +102,5 @@ def _trust(result: Result) -> str:
     if result.uncertainty is None:
         rounded = " The data were taken as exact; if they are rounded, say how much, as in --noise entrywise:1e-6."
         return f"The answer passed its checks.{rounded * form.exact}{saving}"
-    digits = max(int(np.log10(abs(result.objective or 0) / (result.uncertainty or 1e-300) + 1e-300)), 0)
-    return (
-        f"Trust the objective to about {min(digits, 9)} digits. Other points may be as good within the noise.{saving}"
-    )
+    objective = f"The objective is {result.objective:.7g} +- {result.uncertainty:.2g}."
+    return f"{objective} Other points may be as good within the noise.{saving}"

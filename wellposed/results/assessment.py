@@ -290,8 +290,9 @@ def _sensitivity(form: Form, verdict: Verdict, uncertainty: float | None) -> lis
     effect, value = uncertainty or form.errors.effect(verdict.x, verdict.multipliers), form.objective.value(verdict.x)
     if effect <= NOTICEABLE * max(abs(value), float(np.abs(form.objective.gradient(verdict.x)) @ np.abs(verdict.x))):
         return []
-    remedy = "Improve the rows with the largest multipliers." if uncertainty else "Try the default solver."
-    return [f"The noise can move the objective by {effect:.2g}, or more, as that is a first-order figure. {remedy}"]
+    if uncertainty:
+        return [f"The noise can move the objective by {effect:.2g}. Improve the rows with the largest multipliers."]
+    return [f"The noise can move the objective by {effect:.2g}, to first order. Try the default solver."]
 
 
 def _largest_changes(problem: Problem, correction: Array) -> str:

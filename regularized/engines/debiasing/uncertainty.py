@@ -139,15 +139,16 @@ def qualified(form: Form, answer: Solution) -> Solution:
     if x is None or answer.uncertainty is None or not answer.status.answered or form.fit:
         return answer
     size = abs(form.objective.value(x))
-    if answer.uncertainty > size:
+    uncertainty = answer.uncertainty
+    if uncertainty > size:
         terms = 0.0 if swollen(form, x) else float(np.abs(form.objective.gradient(x)) @ np.abs(x))
         least = max(CANCELLATION * terms, _scaled(form).cost)
-        if answer.uncertainty > least:
+        if uncertainty > least:
             answer = answer.replace(warnings=(*answer.warnings, BARELY_DETERMINED))
         # A jump takes nearly the worst data, so an uncertainty that comes from one leaves the answer standing.
-        if answer.uncertainty > max(UNDETERMINED * size, least) and CAN_JUMP not in answer.warnings:
+        if uncertainty > max(UNDETERMINED * size, least) and CAN_JUMP not in answer.warnings:
             return answer.replace(status=Status.INACCURATE, message=NOT_DETERMINED)
-    return answer.replace(message=f"The rows hold within the noise; the objective is good to {answer.uncertainty:.2g}.")
+    return answer.replace(message=f"The rows hold within the noise; the objective is good to {uncertainty:.2g}.")
 
 
 def swollen(form: Form, x: Array) -> bool:

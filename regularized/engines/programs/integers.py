@@ -45,7 +45,9 @@ class Node(NamedTuple):
 def solve_with_integers(form: Form, budget: Budget, rest: Method) -> Solution:
     found = _best(form, _loosened(form, budget, rest), budget, rest, Status.SOLVED)
     if found.status is not Status.INFEASIBLE:
-        return found if form.exact or found.status is not Status.SOLVED else _beside_the_stated(form, found, budget)
+        if form.exact or found.status is not Status.SOLVED:
+            return found
+        return _beside_the_stated(form, found, budget, rest)
     least = (
         Searched("infeasible", None, np.inf, "")
         if form.hard.all()
@@ -62,7 +64,7 @@ def solve_with_integers(form: Form, budget: Budget, rest: Method) -> Solution:
     if least.said != "optimal" or nearest.x is None:
         return _without_an_answer(least).replace(x=nearest.x)
     if nearest.status is not Status.CORRECTED:
-        return nearest
+        return nearest.after(_method(least))
     if (tied := _best_of_the_ties(form, nearest.x, budget)) is not None:
         other = rest(with_integers_held(form, tied), budget)
         nearest = other if other.status is Status.CORRECTED and _no_farther(form, other, nearest) else nearest
@@ -97,21 +99,35 @@ def _no_farther(form: Form, one: Solution, other: Solution) -> bool:
     return sizes[0] <= (1 + 10 * TIED) * sizes[1]
 
 
-def _beside_the_stated(form: Form, found: Solution, budget: Budget) -> Solution:
-    """`uncertainty` holds for these integers. If the stated rows do not allow them, it covers their optimum too."""
-    assert found.x is not None
-    stated, value, margin = form.as_exact(), form.objective.value(found.x), found.uncertainty or 0.0
-    box = {name: np.where(np.asarray(form.integer), found.x, getattr(form, name)) for name in ("lower", "upper")}
-    found = found.replace(message=found.message.replace("the objective is", "for these integers the objective is"))
-    for rows in (stated.replace(**box), stated):
-        other = search_integers(rows, budget.share(SEARCHING).deadline).x
-        apart = np.inf if other is None else form.objective.value(other) - value
-        if apart <= margin + POINT * abs(value):
-            return found
-    if np.isinf(apart):
-        return found
+def _beside_the_stated(form: Form, loose: Solution, budget: Budget, rest: Method) -> Solution:
+    """Loosened rows favour a choice that lets them all give way. So the choice on the stated rows competes with it.
+
+    `uncertainty` holds for the integers that win. If the stated rows do not allow them, it covers their optimum too.
+    """
+    stated, best = search_integers(form.as_exact(), budget.share(SEARCHING).deadline), loose
+    if stated.x is not None and (rounded(form, stated.x) != loose.x)[form.integer].any():
+        rival = rest(with_integers_held(form, stated.x), budget).after(_method(stated))
+        bound = loose.evidence.bound
+        assert bound is not None
+        passes = rival.status is Status.SOLVED and _closes(form, rival, bound.value)
+        if passes and _with_violations(form, rival) <= _with_violations(form, loose):
+            best = rival.with_evidence(bound=bound, tolerance=None)
+    best = best.replace(message=best.message.replace("the objective is", "for these integers the objective is"))
+    if stated.x is None:
+        return best
+    value, margin = _value(form, best), best.uncertainty or 0.0
+    apart = form.objective.value(stated.x) - value
+    if apart <= margin + POINT * abs(value):
+        return best
     message = f"The rows hold within the noise; the objective is good to {apart + margin:.2g}."
-    return found.replace(uncertainty=apart + margin, message=message, warnings=(*found.warnings, ONLY_BY_THE_NOISE))
+    return best.replace(uncertainty=apart + margin, message=message, warnings=(*best.warnings, ONLY_BY_THE_NOISE))
+
+
+def _with_violations(form: Form, answer: Solution) -> float:
+    """The objective, plus what the rows' violations are worth at their multipliers."""
+    assert answer.x is not None
+    worth = 0.0 if answer.multipliers is None else np.abs(answer.multipliers) @ np.abs(form.violations(answer.x))
+    return _value(form, answer) + float(worth)
 
 
 def _loosened(form: Form, budget: Budget, rest: Method) -> Form:
@@ -160,10 +176,14 @@ def _best(
     assert found is not None
     bound = Bound(min([*bounds, *(node.bound for node in nodes)]), found.backend)
     if best is not None:
-        return best.with_evidence(bound=bound, tolerance=None).after(f"branch and bound ({found.backend})")
+        return best.with_evidence(bound=bound, tolerance=None).after(_method(found))
     if bound.value == np.inf or last is None or last.status in (Status.CORRECTED, Status.INFEASIBLE):
         return Solution(None, Status.INFEASIBLE).with_evidence(bound=bound)
-    return last.with_evidence(bound=bound)
+    return last.with_evidence(bound=bound).after(_method(found))
+
+
+def _method(search: Searched) -> str:
+    return f"branch and bound ({search.backend})"
 
 
 def _value(form: Form, found: Solution) -> float:
