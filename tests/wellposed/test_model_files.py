@@ -3,6 +3,8 @@
 import contextlib
 import random
 import re
+import shutil
+import subprocess
 
 import highspy
 import numpy as np
@@ -13,6 +15,18 @@ import wellposed as wp
 
 HEAD = "NAME t\nROWS\n N cost\n G need\nCOLUMNS\n x cost 1 need 1\n y cost 2 need 1\nRHS\n rhs need 4\n"
 TWO = "Maximize\n obj: 3 x + 2 y\nSubject To\n {}\n c2: x + y <= 10\n{}End\n"
+GENERALS = "Maximize\n y + gen + z\nSubject To\n a: 2 y <= 5\n b: 2 gen <= 5\n c: 2 z <= 5\nGenerals\n {}\nEnd\n"
+FIXED = """NAME          MIX
+ROWS
+ N  COST
+ G  IRON      $ in kilograms, of the finished alloy
+COLUMNS
+    ORE       COST               3.0   $ a ton
+              IRON               0.5
+RHS
+    RHS       IRON              10.0
+ENDATA
+"""
 
 
 def read(folder, text):
@@ -27,6 +41,14 @@ def read(folder, text):
         (HEAD + "BOUNDS\n LO b x 1\n FX b x 7\nENDATA\n", 7),
         (HEAD + "BOUNDS\n FR b x\n UP b x 3\nENDATA\n", 5),
         (HEAD + " other need 9\nENDATA\n", 4),
+        (HEAD + "BOUNDS\n UP base x 3\n UP drought x 1\n LO drought y 9\nENDATA\n", 5),
+        (HEAD + "BOUNDS\n UP tops x 3\n LO floors y 2\nENDATA\n", 6),
+        (HEAD + "BOUNDS\n UP b spare 3\n BV b idle\nENDATA\n", 4),
+        (FIXED, 60),
+        (GENERALS.format("y gen z"), 6),
+        (GENERALS.format("y\n gen\n z"), 6),
+        (GENERALS.format("y gen z").replace("gen", "bin"), 6),
+        (GENERALS.format("y\n gen\n z").replace("gen", "end"), 6),
         (HEAD.replace("ROWS\n", "ROWS\n N spare\n").replace("COLUMNS", "OBJNAME cost\nCOLUMNS") + "ENDATA\n", 4),
         (HEAD.replace("need 1", "need 1e-13").replace("need 4", "need 4e-13") + "ENDATA\n", 4),
         (HEAD + "QSECTION cost\n x x 1\nENDATA\n", 7.5),
@@ -51,6 +73,10 @@ def test_a_model_is_read_as_meant(text, optimum, tmp_path):
     [
         (HEAD + "BOUNDS\n UP b x 1\n UP b x 7\nENDATA\n", "line 12: 'x' already has the upper bound 1, from line 11"),
         (HEAD + "BOUNDS\n UP b x -1\nENDATA\n", "line 11: .* 'MI BOUND x'"),
+        (HEAD + "BOUNDS\n UP b X 1\nENDATA\n", "line 11: the column 'X' was not declared. Write 'x'"),
+        (HEAD.replace("COLUMNS", "LAZYCONS\n L cap\nCOLUMNS") + "ENDATA\n", "line 5: the section LAZYCONS holds lazy"),
+        (HEAD + "OBJWEIGHTS\n x 1\nENDATA\n", "line 10: the section OBJWEIGHTS is not read"),
+        (GENERALS.format("y\n gen\n z").replace("gen", "bin"), "line 9: 'bin' may be a variable or begin a section"),
         (HEAD + " rhs need 5\nENDATA\n", "line 10: the row 'need' already"),
         (HEAD + " RHS1 cost 5\nENDATA\n", "line 10: the RHS set 'RHS1' would be left out"),
         (HEAD + "RANGES\n r cost 5\nENDATA\n", "line 11: .* takes no range"),
@@ -173,3 +199,12 @@ def highs_is_known_to_misread(text):
     ]
     spaced = spaced or len(set(sides)) < len(sides) or any(name != "BOUND" for _, name, _ in bounds)
     return "1e30" in text or spaced or names != sorted(names) or not all(re.fullmatch(r"x\d", n) for n in names)
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="CBC is not installed")
+def test_cbc_reads_a_saved_program_with_short_names(tmp_path):
+    problem = wp.LinearProgram([-1, -2], [[1, 1]], [4], lower=0, upper=3, names=["x", "y"], row_names=["c"])
+    wp.solve(problem).save(path := tmp_path / "saved.mps")
+    said = subprocess.run(["cbc", path, "-solve"], capture_output=True, text=True, timeout=60).stdout
+    assert "read with 0 errors" in said
+    assert "objective value -7" in said

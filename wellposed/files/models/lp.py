@@ -90,7 +90,7 @@ class _Reading:
         cursor = self.cursor
         if cursor.peek().text == "-" and cursor.peek(1).text.lower() == "continuous":
             cursor.at += 2
-        while self._keyword() is None:
+        while self._keyword() is None or self._lists_a_variable(section):
             if section == "rows":
                 self._row()
             elif section == "bounds":
@@ -99,6 +99,19 @@ class _Reading:
                 self._whole(section, cursor.take())
             else:
                 cursor.expected("a variable")
+
+    def _lists_a_variable(self, section: str) -> bool:
+        """Whether a section's word, in a list of names, is a variable that bears that name."""
+        cursor = self.cursor
+        token = cursor.peek()
+        if section in ("rows", "bounds") or token.text not in self.first_use or cursor.peek(1).kind is Kind.END:
+            return False
+        if cursor.tokens[cursor.at - 1].line == token.line or SECTION.get(token.text.lower()) in (section, "end"):
+            return True
+        raise BadLine(
+            f"{token.text!r} may be a variable or begin a section. Rename the variable, or spell the section otherwise",
+            token.line,
+        )
 
     def _whole(self, section: str, token: Token) -> None:
         if section == "semi":

@@ -5,13 +5,25 @@ import re
 from dataclasses import dataclass, field
 
 from wellposed.files.models.model import INFINITE, SEMICONTINUOUS, BadLine, Model
+from wellposed.files.models.mps_bounds import StatedBound, apply_bounds
 
 FIXED_FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 36), slice(39, 47), slice(49, 61))
 BETWEEN_FIELDS = (slice(0, 1), slice(3, 4), slice(12, 14), slice(22, 24), slice(36, 39), slice(47, 49), slice(61, 62))
 HESSIANS = ("QUADOBJ", "QMATRIX", "QSECTION")
 SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", *HESSIANS, "ENDATA")
 WITH_ARGUMENT = ("OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION")
-REFUSED = {"QCMATRIX": "quadratic rows", "SOS": "special ordered sets", "CSECTION": "cones", "INDICATORS": "indicators"}
+REFUSED = {
+    "QCMATRIX": "quadratic rows",
+    "CSECTION": "cones",
+    "INDICATORS": "indicators",
+    "GENCONS": "general constraints",
+    "SCENARIOS": "scenarios",
+    "BRANCH": "branching priorities",
+    **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
+    **dict.fromkeys(("LAZYCONS", "DELAYEDROWS"), "lazy rows"),
+    **dict.fromkeys(("USERCUTS", "MODELCUTS"), "cuts"),
+    **dict.fromkeys(("PWLOBJ", "PWLNAM", "PWLCON"), "piecewise-linear functions"),
+}
 Stated = tuple[float, int]
 """A number and its line."""
 
@@ -39,6 +51,8 @@ class _Reading:
     entries: dict[str, dict[int, float]] = field(default_factory=dict)
     sets: dict[str, dict[str, dict[str, Stated]]] = field(default_factory=lambda: {"RHS": {}, "RANGES": {}})
     """By section, by the set's name, by row."""
+    bounds: list[StatedBound] = field(default_factory=list)
+    last_column: str = ""
     objective: tuple[str, int] | None = None
     sense: bool | None = None
     squares: dict[tuple[int, int], Stated] = field(default_factory=dict)
@@ -66,8 +80,10 @@ class _Reading:
             elif head in SECTIONS and heading:
                 section = head
                 self._open(section, words[1:])
+            elif section not in ("", "NAME", *WITH_ARGUMENT) and re.fullmatch(r"[A-Z]{3,}\s*", raw):
+                raise BadLine(f"the section {head} is not read from MPS files. Remove it, or check its spelling")
             else:
-                self._record(section, _fields(raw) if self.fixed else words)
+                self._record(section, self._fixed_fields(section, raw) if self.fixed else words)
         if section != "ENDATA":
             raise BadLine("the file ends without ENDATA, so it is truncated")
         return self._finished()
@@ -76,6 +92,16 @@ class _Reading:
         """An indented star begins a comment, unless the line reads as a column's entries."""
         entries = section == "COLUMNS" and len(words) in (3, 5) and words[0] != "*" and words[1] in self.kinds
         return words[0].startswith("*") and (raw.startswith("*") or not entries)
+
+    def _fixed_fields(self, section: str, raw: str) -> list[str]:
+        """A third or fifth field that begins with $ starts a remark. A blank column repeats the one above."""
+        for part in (FIXED_FIELDS[2], FIXED_FIELDS[4]):
+            entry = raw[part].strip()
+            if entry.startswith("$") and entry not in self.kinds and entry not in self.model.columns:
+                raw = raw[: part.start]
+        repeats = section == "COLUMNS" and self.last_column and not raw[: FIXED_FIELDS[1].stop].strip()
+        fields = _fields(raw)
+        return [self.last_column, *fields] if repeats and len(fields) in (2, 4) else fields
 
     def _open(self, section: str, words: list[str]) -> None:
         if section in ("OBJSENSE", "OBJNAME") and words:
@@ -119,7 +145,7 @@ class _Reading:
                 raise BadLine(f"the marker {words[-1]} is neither 'INTORG' nor 'INTEND'")
             self.marking = word == "INTORG"
             return
-        j = self.model.column(words[0])
+        j, self.last_column = self.model.column(words[0]), words[0]
         if self.marking:
             self.model.integers.add(words[0])
         for row, word in zip(words[1::2], words[2::2]):
@@ -139,21 +165,23 @@ class _Reading:
     def _bound(self, kind: str, words: list[str]) -> None:
         if kind in ("SC", "SI"):
             raise BadLine(f"the bound {kind} makes a semi-continuous variable. {SEMICONTINUOUS}")
+        columns = self.model.columns
+        low: float | None
+        high: float | None
         if kind == "BV":
-            unnamed_set = len(words) == 1 or (len(words) == 2 and words[1] not in self.model.columns)
-            self.model.binary(_known("column", words[0 if unnamed_set else 1], self.model.columns), self.line)
-            return
-        if kind in ("FR", "MI", "PL"):
-            name = words[min(len(words), 2) - 1]
-            low, high = None if kind == "PL" else -math.inf, None if kind == "MI" else math.inf
+            unnamed_set = len(words) == 1 or (len(words) == 2 and words[0] in columns and words[1] not in columns)
+            names, low, high = words[: 1 if unnamed_set else 2], 0.0, 1.0
+        elif kind in ("FR", "MI", "PL"):
+            names, low, high = words[:2], None if kind == "PL" else -math.inf, None if kind == "MI" else math.inf
         elif kind in ("UP", "LO", "FX", "UI", "LI") and len(words) > 1:
-            name, value = words[-2], _number(words[-1])
+            names, value = words[:-1], _number(words[-1])
             low, high = None if kind[0] == "U" else value, None if kind[0] == "L" else value
-            if kind in ("UI", "LI"):
-                self.model.integers.add(name)
         else:
             raise BadLine(f"{kind} {' '.join(words)} is not a bound")
-        self.model.bound(_known("column", name, self.model.columns), self.line, low, high)
+        set_name, column = ["", *names][-2:]
+        if not set_name or set_name in columns:  # Then a field may be missing, and the name be no column's at all.
+            _known("column", column, columns)
+        self.bounds.append(StatedBound(kind, set_name, column, low, high, self.line))
 
     def _square(self, words: list[str]) -> None:
         i, j = (self.model.columns[_known("column", name, self.model.columns)] for name in words[:2])
@@ -185,6 +213,7 @@ class _Reading:
 
     def _finished(self) -> Model:
         model, objective = self.model, self._objective_row()
+        apply_bounds(model, self.bounds)
         rhs, ranges = self._first_set("RHS"), self._first_set("RANGES")
         for name, kind in self.kinds.items():
             value, line = rhs.get(name, (0.0, 0))

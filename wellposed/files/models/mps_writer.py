@@ -28,7 +28,8 @@ def mps_text(program: Problem) -> str:
     kinds = np.select([low == high, np.isfinite(high), np.isfinite(low)], ["E", "L", "G"], "N")
     origin = np.zeros(form.size)
     costs, A = sign * form.objective.gradient(origin), sp.csc_array(sp.csr_array(form.matrix) * turn[:, None])
-    lines = [f"NAME {_safe([layout.title])[0]}", *["OBJSENSE", "    MAX"] * form.maximize, "ROWS", f" N  {cost}"]
+    title = f"NAME {_safe([layout.title])[0]} FREE"  # Without that word, CBC takes short names for the fixed format.
+    lines = [title, *["OBJSENSE", "    MAX"] * form.maximize, "ROWS", f" N  {cost}"]
     lines += [f" {kind}  {name}" for kind, name in zip(kinds, rows)] + ["COLUMNS"]
     whole = np.zeros(form.size, bool) if form.integer is None else form.integer
     for j, name in enumerate(columns):
