@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from modeling.core.cones import Cones
-from modeling.core.functions import Quadratic
+from modeling.core.functions import Quadratic, semidefinite
 from modeling.core.noise import Noise
 from modeling.core.operators import Array, Matrix
 from modeling.errors import InputError
@@ -50,6 +51,8 @@ def from_cvxpy(
     names, blocks, own = _variables(problem.variables(), model.blocks)
     added = np.setdiff1d(np.arange(len(model.c)), own)
     rows = np.concatenate([np.zeros(0, int), *(group.rows for group in groups)])
+    if model.P.nnz and not semidefinite(model.P):
+        model = _with_squares_multiplied_out(model, rows, added)
     A, b, P = model.A[rows][:, own], model.b[rows], model.P[own][:, own]
     lower, upper, reduction = _added(model, rows, own, added)
 
@@ -86,6 +89,25 @@ def from_cvxpy(
     return program._copy(
         _turned=np.array([group.turned for group in groups for _ in group.names], bool), _blocks=blocks
     )
+
+
+def _with_squares_multiplied_out(model: "Reduced", rows: Array, added: Array) -> "Reduced":
+    """CVXPY states (F x + g)^2 as t^2, with a new variable t = F x + g. Convexity shows only once t is substituted.
+
+    `rows` are the user's. The user's own part of the Hessian is tested when the program is declared.
+    """
+    size, equalities = len(model.c), np.setdiff1d(np.arange(model.dims.zero), np.append(rows, model.probes))
+    defining = equalities[np.diff(model.A[equalities][:, added].indptr) == 1]
+    of_added = model.A[defining][:, added]
+    defined, first = np.unique(added[of_added.indices], return_index=True)
+    solving = sp.csr_array((1 / of_added.data[first], (defined, defining[first])), shape=(size, len(model.b)))
+    T, shift = sp.csr_array(sp.eye_array(size) - solving @ model.A), solving @ model.b
+    P = sp.csr_array(T.T @ model.P @ T)
+    P.eliminate_zeros()
+    if P[added].nnz and not semidefinite(P):
+        raise InputError("The objective is not convex. Restate it, or use from_pyomo for a local answer.")
+    constant = model.constant + float(shift @ (model.c + model.P @ shift / 2))
+    return replace(model, P=P, c=T.T @ (model.c + model.P @ shift), constant=constant)
 
 
 def write_answer(problem: Any, values: list[Any], names: Sequence[str] | None, y: Array | None) -> None:

@@ -8,6 +8,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import Wrap, nsd_wrap
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
@@ -98,7 +101,7 @@ def _reduced(model: Any, labels: list[str]) -> Reduced:
     cost = -cost if isinstance(model.objective, cp.Maximize) else cost
     constraints = [_restated(one) for one in model.constraints]
     if not cost.is_convex():
-        if not cost.is_quadratic():
+        if not (cost.is_quadratic() and _bends_down_only_in_squares(cost)):
             raise _not_convex("the objective", cost, model.objective)
         cost = _Convex(cost)
     for label, one in zip(labels, constraints):
@@ -148,6 +151,17 @@ def _reduced(model: Any, labels: list[str]) -> Reduced:
         chain,
         inverse,
     )
+
+
+def _bends_down_only_in_squares(term: Any) -> bool:
+    """Their matrices can be added up and tested. CVXPY also calls huber quadratic, but restates it by its epigraph."""
+    if term.is_convex():
+        return True
+    if isinstance(term, AddExpression):
+        return all(map(_bends_down_only_in_squares, term.args))
+    if isinstance(term, NegExpression) and isinstance(term.args[0], AddExpression):
+        return all(_bends_down_only_in_squares(-part) for part in term.args[0].args)
+    return all(issubclass(atom, AffAtom | Power | QuadForm | cp.quad_over_lin) for atom in term.atoms())
 
 
 def _has(variable: Any, attribute: str) -> bool:
