@@ -81,6 +81,8 @@ class Pyomo:
         options: dict[str, Any] = {}
         if np.isfinite(left := budget.remaining):
             options = {"options": {"max_cpu_time": left}} if self.solver in LOCAL else {"timelimit": left}
+            if self.solver == "glpk":  # It takes whole seconds only.
+                options = {"timelimit": int(np.ceil(left))}
         if self.solver.startswith("scip"):
             # SCIP holds the interpreter while it prints, so a long log blocks Pyomo's pipe for good.
             options["options"] = {"display/verblevel": 0, "limits/gap": 1e-8}

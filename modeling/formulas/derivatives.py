@@ -25,6 +25,9 @@ SLOPES: dict[str, Callable[[Any, Any], tuple[Any, Any]]] = {
     "asin": lambda u, f: ((1 - u**2) ** -0.5, u * (1 - u**2) ** -1.5),
     "acos": lambda u, f: (-((1 - u**2) ** -0.5), -u * (1 - u**2) ** -1.5),
     "atan": lambda u, f: (1 / (1 + u**2), -2 * u / (1 + u**2) ** 2),
+    "asinh": lambda u, f: ((1 + u**2) ** -0.5, -u * (1 + u**2) ** -1.5),
+    "acosh": lambda u, f: ((u**2 - 1) ** -0.5, -u * (u**2 - 1) ** -1.5),
+    "atanh": lambda u, f: (1 / (1 - u**2), 2 * u / (1 - u**2) ** 2),
     "erf": lambda u, f: (2 / np.sqrt(np.pi) * np.exp(-(u**2)), -4 * u / np.sqrt(np.pi) * np.exp(-(u**2))),
 }
 """The two derivatives of each function, from its argument u and its value f."""

@@ -28,7 +28,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan")},
-    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "asin", "acos", "atan")},
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh")},
     "erf": erf,
 }
 SAMPLED_ONLY: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum, "sinc": np.sinc, "sign": np.sign}

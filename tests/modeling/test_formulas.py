@@ -17,7 +17,8 @@ def objective(text, **box):
 
 
 @pytest.mark.parametrize(
-    "text", [*(f"{name}(x*y/2) / (1 + x)" for name in FUNCTIONS), "x**y", "2**x * y**-1.5", "-x^2*y"]
+    "text",
+    [*(f"{name}({int(name == 'acosh')} + x*y/2) / (1 + x)" for name in FUNCTIONS), "x**y", "2**x * y**-1.5", "-x^2*y"],
 )
 def test_derivatives_match_finite_differences(text):
     f, x, steps = objective(text), np.array([0.7, 1.3]), 1e-6 * np.eye(2)

@@ -220,3 +220,34 @@ def test_a_batch_agrees_with_its_rows_one_by_one():
     assert quick.jacobian(x).toarray() == approx(form.jacobian(x).toarray())
     assert quick.lagrangian_gradient(x, y) == approx(form.lagrangian_gradient(x, y))
     assert quick.lagrangian_hessian(x, y).toarray() == approx(form.lagrangian_hessian(x, y).toarray())
+
+
+def test_a_binary_in_a_deactivated_block_does_not_bar_a_smooth_model():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 10))
+    model.cost = pyo.Objective(expr=pyo.exp(model.x) - model.x)
+    model.off = pyo.Block()
+    model.off.count = pyo.Var(domain=pyo.Integers, bounds=(1.5, 9))
+    model.off.link = pyo.Constraint(expr=model.x <= 10 * model.off.count)
+    model.off.deactivate()
+    assert wp.solve(wp.from_pyomo(model)).x == approx([0, 2], abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "at"), [("asinh", 2.0), ("acosh", 2.0), ("atanh", 0.5)])
+def test_inverse_hyperbolic_functions_are_smooth(name, at):
+    model, function = pyo.ConcreteModel(), getattr(pyo, name)
+    model.x = pyo.Var(bounds=(0.6 * at, 1.5 * at), initialize=0.8 * at)
+    model.gain = pyo.Objective(expr=model.x, sense=pyo.maximize)
+    model.cap = pyo.Constraint(expr=function(model.x) <= function(at))
+    assert wp.solve(wp.from_pyomo(model)).objective == approx(at, abs=1e-5)
+
+
+def test_an_answer_goes_back_into_the_block_that_it_came_from():
+    model = pyo.ConcreteModel()
+    model.shared = pyo.Var(bounds=(1, 2))
+    model.part = pyo.Block()
+    model.part.x = pyo.Var()
+    model.part.link = pyo.Constraint(expr=model.part.x >= model.shared)
+    model.part.cost = pyo.Objective(expr=model.part.x)
+    wp.solve(wp.from_pyomo(model.part)).write_back(model.part)
+    assert (model.part.x.value, model.shared.value) == approx((1, 1))

@@ -68,7 +68,7 @@ def from_pyomo(
     objective = Row("objective", objectives[0].name, objectives[0].expr) if objectives else Row("objective", "", 0.0)
     rows = [_row(constraint) for constraint in constraints]
     variables, used = _variables(model, [objective, *rows])
-    held = [v.fixed or (id(v) not in used and _has_value(v)) for v in variables]
+    held = [v.fixed or (id(v) not in used and (_has_value(v) or v.is_integer())) for v in variables]
     lower, upper = zip(*map(_bounds, variables, held))
     integer = [not keep and v.is_integer() for v, keep in zip(variables, held)]
     maximize = bool(objectives) and objectives[0].sense == pyo.maximize
@@ -115,7 +115,13 @@ def _row(constraint: Any) -> Row:
 
 def _bounds(variable: Any, held: bool) -> tuple[float, float]:
     with reading("variable", variable):
-        return _sides("variable", variable, *((variable.value,) * 2 if held else variable.bounds))
+        if held and _has_value(variable):
+            return _sides("variable", variable, variable.value, variable.value)
+        low, high = _sides("variable", variable, *variable.bounds)
+        if held:  # An integer that nothing uses takes its whole value nearest to zero.
+            low, high = _sides("variable", variable, np.ceil(low), np.floor(high))
+            low = high = min(max(0.0, low), high)
+        return low, high
 
 
 def _sides(kind: str, part: Any, low: Any, high: Any) -> tuple[float, float]:

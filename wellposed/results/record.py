@@ -140,7 +140,7 @@ class Record:
             from pyomo.environ import Var
 
             values = dict(zip(self.layout.labels(len(self.x)), self.x.tolist()))
-            variables = {variable.name: variable for variable in model.component_data_objects(Var)}
+            variables = {variable.name: variable for variable in (model.model() or model).component_data_objects(Var)}
             for name in values.keys() - variables.keys():
                 raise unknown("variable of this model", name, variables)
             for name, value in values.items():
