@@ -149,3 +149,34 @@ def test_the_samples_are_written_and_a_users_changes_to_them_are_kept(run, tmp_p
     (tmp_path / "examples" / "bakery.lp").write_text("mine")
     status, _, said = run("examples")
     assert status == 0 and "Kept" in said and (tmp_path / "examples" / "bakery.lp").read_text() == "mine"
+
+
+def test_out_keeps_a_file_that_the_problem_file_reads(run, tmp_path):
+    (tmp_path / "b.csv").write_text("1\n2\n3\n")
+    (tmp_path / "p.toml").write_text('version = 1\nproblem = "LinearSystem"\nA = [[1], [3], [5]]\nb = {file = "b.csv"}')
+    code, _, said = run("solve p.toml --out b.csv")
+    assert code == 2
+    assert "would be lost" in said
+    assert (tmp_path / "b.csv").read_text() == "1\n2\n3\n"
+
+
+def test_a_table_with_time_second_is_refused_with_the_option_that_settles_it(run, tmp_path):
+    time = 0.02 * np.arange(1, 41)
+    signal = 1500 * np.exp(-time / 0.2) + np.random.default_rng(1).normal(0, 1, 40)
+    np.savetxt(tmp_path / "d.csv", np.c_[signal, time], "%.3f", ",", header="signal,time", comments="")
+    code, _, said = run("solve d.csv --kernel decay")
+    assert code == 2
+    assert "--columns 2,1" in said
+    assert run("solve d.csv --kernel decay --columns 2,1")[0] == 0
+
+
+def test_a_study_on_a_full_disk_names_its_file(tmp_path):
+    resource = pytest.importorskip("resource")
+
+    def as_a_full_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+
+    study = [sys.executable, "-m", "wellposed", "study", "5x5-1", "--solver", "dual", "--out", "full"]
+    done = subprocess.run(study, cwd=tmp_path, capture_output=True, text=True, preexec_fn=as_a_full_disk)
+    assert done.returncode == 2
+    assert "runs.jsonl cannot be written" in done.stderr

@@ -13,7 +13,7 @@ from modeling.problems.base import Problem
 from modeling.protocol.solver import Solver
 from wellposed.cli.measurements import WITH_KERNEL, measurement
 from wellposed.files.notation import construct, noise_of, settings_of, value_of
-from wellposed.files.problem_file import read_problem
+from wellposed.files.problem_file import files_named_in, read_problem
 from wellposed.files.references import Sources, is_file, names_a_file, split_reference
 
 ALIASES = {"dual": "DualRegularization", "skt": "SequentialKuhnTucker", "l1": "L1Relaxation"}
@@ -30,7 +30,9 @@ def files_read(options: dict[str, Any]) -> set[Path]:
     names = [options.get(key) for key in ("source", "matrix", "rhs", "point", "penalty")]
     names += [*(options.get("x") or ()), *(text.partition("=")[2] for text in options.get("background") or ())]
     names.append(noise_file(options["noise"]))
-    return {split_reference(name)[0].resolve() for name in names if name}
+    files = {split_reference(name)[0] for name in names if name}
+    named_in_those = (named for file in files if file.suffix.lower() == ".toml" for named in files_named_in(file))
+    return {file.resolve() for file in (*files, *named_in_those)}
 
 
 def problem_of(options: dict[str, Any], noise: str | None, declares: bool = True) -> tuple[Problem, Noise | None]:

@@ -20,7 +20,7 @@ from modeling.problems.nonlinear_program import NonlinearProgram
 from modeling.problems.ode.problem import OdeControl
 from wellposed.files.models import programs
 from wellposed.files.notation import construct, noise_of, spaced
-from wellposed.files.references import Sources, names_a_file, split_reference
+from wellposed.files.references import Sources, is_file, names_a_file, split_reference
 from wellposed.files.text import Location, as_path, read_text, suffix
 
 VERSION = 1
@@ -84,6 +84,23 @@ def read_problem(path: Location, noise: Noise | None, sources: Sources) -> Probl
         f"{path}: a problem file's name ends in .toml, .mps, .qps or .lp. "
         "For a table of numbers, use read_array, or --kernel, or --matrix and --rhs."
     )
+
+
+def files_named_in(path: Path) -> set[Path]:
+    """Whatever a problem file names that may be a file. One that cannot be read names none."""
+    try:
+        pending: list[Any] = [tomllib.loads(read_text(path))]
+    except (ValueError, RecursionError):
+        return set()
+    files = set()
+    while pending:
+        value = pending.pop()
+        if isinstance(value, dict | list):
+            pending += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, str) and value:
+            file = split_reference(value.replace("\\", "/"), path.parent)[0]
+            files |= {file} if is_file(file) else set()
+    return files
 
 
 def _read_toml(path: Path, noise: Noise | None, sources: Sources) -> Problem:

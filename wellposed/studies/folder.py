@@ -159,8 +159,15 @@ def recording(
         log.truncate(log.read().rfind(b"\n") + 1)
 
         def add(record: Record) -> None:
-            log.write(to_json(record).encode() + b"\n")
-            log.flush()
+            try:
+                log.write(to_json(record).encode() + b"\n")
+                log.flush()
+            except OSError as error:
+                log.raw.close()  # Or else closing the file would try the same write again.
+                raise InputError(
+                    f"{log.name} cannot be written: {error.strerror}. The runs so far are kept, and the same call "
+                    "resumes the study."
+                ) from None
 
         yield records, add
 

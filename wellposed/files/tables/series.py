@@ -157,7 +157,20 @@ def _default_columns(table: Table) -> list[int]:
             f"{table.where} has one column of numbers beside its index, but needs two: x and the data. "
             f"If the index is x, say --columns {first + 1},{first + 2}."
         )
+    if _headed_the_other_way(table, first):
+        raise InputError(
+            f"{table.where}: by its heading {table.named([first + 1])} is the abscissa, but it comes second. "
+            f"Say --columns {first + 2},{first + 1} if it is, or else --columns {first + 1},{first + 2}."
+        )
     return [first, first + 1]
+
+
+def _headed_the_other_way(table: Table, first: int) -> bool:
+    """As in signal,time. Travel times at even depths are not: there the first column rises evenly."""
+    if ABSCISSA.match(table.heading(first)) or not ABSCISSA.match(table.heading(first + 1)):
+        return False
+    x, data = table.column(first), table.column(first + 1)
+    return _rising(data) and not (_rising(x) and _regular(x))
 
 
 def _counts(x: Array) -> bool:
