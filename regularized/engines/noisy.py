@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from modeling.certificates.tolerances import COSTS
 from modeling.core.form import Form
 from modeling.errors import OutOfTime
@@ -41,6 +43,9 @@ def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis, refine: bool, tie
         if form.fit and (trial.balanced or best.estimate < NO_EFFECT):
             return regularized.replace(uncertainty=None, message="The fit is in line with the noise.")
 
+        if form.polishable and not best.converged:
+            # Its multipliers may be of any size, and a box around them would hold nothing back.
+            regularized = regularized.replace(multipliers=np.zeros(form.row_count))
         answer = debiased(form, regularized, budget)
         if answer is None:
             diagnosis.finds_a_cause()

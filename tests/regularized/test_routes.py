@@ -107,3 +107,10 @@ def test_a_vertex_that_the_noise_can_move_far_is_refused():
         result = wp.solve(transport.perturbed(wp.Noise.entrywise(1e-3), seed))
         assert result.method == BOXSTEP
         assert miss(result, optimum) <= 5e-4
+
+
+@needs_data
+def test_the_multipliers_of_a_trial_that_did_not_converge_are_not_believed():
+    table = wp.study(DATA / "netlib" / "maros.mps", [wp.DualRegularization()], [1e-8], draws=2).table
+    assert table["method"].str.startswith(f"{OWN_ENGINE}; boxstep").all()
+    assert table["objective_error"].max() <= 1e-5
