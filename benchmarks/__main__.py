@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import (
     control,
+    enumerated,
     equations,
     explanations,
     generated,
@@ -50,6 +51,7 @@ def main() -> None:
         "explain": partial(explanations.figures, options.data),
         "imports": imports.figures,
         "generated": generated.figures,
+        "enumerated": enumerated.figures,
         "processes": partial(processes.figures, options.data),
         "huge": huge.figures,
         "iterations": iterations.figures,

@@ -12,14 +12,15 @@ import scipy.sparse as sp
 
 from modeling.certificates.certificate import Check, Claim, passed, worst
 from modeling.certificates.point import Point
-from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, PROOF, Tolerances
+from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, POINT, PROOF, Tolerances
 from modeling.certificates.verdict import Verdict
-from modeling.core.branching import Searched, search_integers
+from modeling.core.branching import Searched, search_integers, step_costs
 from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, row_indices, scaled
 from modeling.core.polyhedron import SUM_ROUNDING
+from modeling.core.widening import oettli_prager
 from modeling.errors import OutOfTime
 from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Solution, Status
@@ -29,6 +30,12 @@ WHOLE = 1e-5
 """How far from a whole number a solver may leave an integer. The rows are tested at the whole number."""
 SEARCH_ERROR = 1e-6
 """What a backend's tolerances can take off its bound, as a share of the objective's change over a unit step."""
+OF_A_STEP = 1e-3
+"""A gap below this share of the cheapest step of an integer does not count."""
+WIDENING = 2.0
+"""Times a noise that is not entrywise. That stays below the certificate's 3, and covers most of a Gaussian's range."""
+MOST_NEIGHBOURS = 200
+"""Of the neighbouring whole points, so many of the most promising are tried."""
 
 
 def rounded(form: Form, x: Array) -> Array:
@@ -56,20 +63,30 @@ def with_integers_held(form: Form, x: Array) -> Form:
 def least_violation(form: Form, deadline: float) -> Searched:
     """The bound is that of the violations' norm. The least sum of them is found first, to give them a unit."""
     alone, scales = form.replace(objective=Quadratic(np.zeros(form.size))), ~form.hard / np.sqrt(form.weights)
-    unit = float(np.median((np.sqrt(form.weights) * np.abs(form.rhs))[form.rhs != 0])) if form.rhs.any() else 1.0
-    found = search_integers(elastic(alone, unit * scales, absolute=True), deadline, closely=True)
-    if found.said != "optimal" or found.x is None:
-        return found._replace(x=None if found.x is None else found.x[: form.size])
-    x = rounded(form, found.x[: form.size])
+    unit = _unit_of_violation(form)
+    summed = search_integers(elastic(alone, unit * scales, absolute=True), deadline, closely=True)
+    if summed.said != "optimal" or summed.x is None:
+        return summed._replace(x=None if summed.x is None else summed.x[: form.size])
+    x = rounded(form, summed.x[: form.size])
     if not (size := form.data_norm(form.violations(x) * ~form.hard)):
-        return found._replace(x=x, bound=0.0)
+        return summed._replace(x=x, bound=0.0)
     squared = elastic(alone, size * scales)
     within = np.append(np.full(form.size, np.inf), np.full(squared.size - form.size, 1 + NEAR))
     squared = squared.replace(lower=np.maximum(squared.lower, -within), upper=np.minimum(squared.upper, within))
-    found = search_integers(squared, deadline, closely=True)
-    return found._replace(
-        x=x if found.x is None else found.x[: form.size], bound=size * np.sqrt(2 * max(found.bound, 0.0))
-    )
+    found = search_integers(squared, deadline, closely=True, centre=np.pad(x, (0, squared.size - form.size)))
+    closer = x if found.x is None else found.x[: form.size]
+    if form.data_norm(form.violations(closer) * ~form.hard) > (1 + NEAR) * size:
+        # SCIP has lost a row. What remains is the bound that the least sum gives to the norm.
+        return summed._replace(x=x, bound=unit * summed.bound / np.sqrt(np.count_nonzero(~form.hard)))
+    return found._replace(x=closer, bound=size * np.sqrt(2 * max(found.bound, 0.0)))
+
+
+def _unit_of_violation(form: Form) -> float:
+    """At most what a step of an integer does to a row, or the backend's tolerance would hide the step's gain."""
+    roots, matrix = np.sqrt(form.weights), sp.csr_array(form.matrix)
+    at_the_centre = roots * np.abs(form.violations(form.clip(np.zeros(form.size))))
+    of_a_step = (np.abs(matrix.data) * roots[row_indices(matrix)])[np.asarray(form.integer)[matrix.indices]]
+    return min((float(np.median(sizes[sizes > 0])) for sizes in (at_the_centre, of_a_step) if sizes.any()), default=1.0)
 
 
 def verify(form: Form, solution: Solution, deadline: float, continuous: Continuous) -> Verdict:
@@ -96,8 +113,9 @@ def verify(form: Form, solution: Solution, deadline: float, continuous: Continuo
         form = form.corrected_for(x)
     elif not form.exact:
         verdict = _with(verdict, _beyond_the_integers(form, x, tolerances))
-    bound = evidence.bound or _searched(search_integers(form.as_exact(), deadline, closely=True))
-    verdict = _with(verdict, gap_check(form, x, verdict.multipliers, bound.value, tolerances.point))
+    bound = evidence.bound or _searched(search_integers(_rows_to_compare_on(form, x, tolerances), deadline, True, x))
+    least_value = min(bound.value, _best_neighbour(form, x))
+    verdict = _with(verdict, gap_check(form, x, verdict.multipliers, least_value, tolerances.point))
     return replace(
         verdict, note=f"That no other choice of the integers is better rests on the bound of {bound.backend}."
     )
@@ -133,13 +151,55 @@ def _beyond_the_integers(form: Form, x: Array, tolerances: Tolerances) -> Check:
 
 
 def gap_check(form: Form, x: Array, y: Array | None, bound: float, share: float) -> Check:
-    slopes = np.abs(form.objective.gradient(x)) + form.objective.hessian(x).diagonal()
-    value, origin = form.objective.value(x), np.zeros(form.size)
-    least_step = np.min(slopes[(slopes > 0) & form.integer], initial=np.inf)
-    terms = float(np.abs(form.objective.gradient(origin)) @ np.abs(x) + x @ (form.objective.hessian(x) @ x))
-    allowed = share * terms + SEARCH_ERROR * (least_step if np.isfinite(least_step) else min(slopes.max(), 1.0))
-    allowed += 0.0 if y is None or form.exact else 2 * NOISE_MULTIPLE * form.errors.effect(x, y)
-    return Check("gap to the backend's bound", "", max(value - bound, 0.0) / (terms or 1.0), allowed / (terms or 1.0))
+    """The gap is judged by the cheapest step of an integer, and by the terms of the continuous variables that can move.
+
+    Neither depends on where the integers' origin lies, or on a fixed term.
+    """
+    gradient, hessian, origin = form.objective.gradient(x), form.objective.hessian(x), np.zeros(form.size)
+    continuous, steps = (x - form.clip(origin)) * ~np.asarray(form.integer), step_costs(form, x)
+    terms = float(np.abs(gradient) @ np.abs(continuous) + continuous @ (hessian @ continuous))
+    if y is not None:  # A backend meets these rows only to its tolerance, which lowers its bound.
+        terms += float(np.abs(y[: form.matrix.shape[0]]) @ (abs(form.matrix) @ np.abs(continuous)))
+    summed = np.abs(form.objective.gradient(origin)) @ np.abs(x) + np.abs(x) @ (abs(hessian) @ np.abs(x))
+    allowed = share * terms + SUM_ROUNDING * (float(summed) + abs(form.objective.value(origin)))
+    if steps.any():
+        allowed += max(OF_A_STEP * steps[steps > 0].min(), PROOF * np.quantile(steps[steps > 0], 0.5, method="lower"))
+    else:
+        allowed += SEARCH_ERROR * min(((np.abs(gradient) + hessian.diagonal()) * (form.lower < form.upper)).max(), 1.0)
+    if share > POINT:  # A baseline stops at a gap of its own, and states that looser tolerance.
+        allowed += share * float(steps.sum())
+    if y is not None and not form.exact:
+        allowed += 2 * NOISE_MULTIPLE * form.errors.effect(x, y)
+    scale = terms + float(steps.sum()) or 1.0
+    return Check("gap to the backend's bound", "", max(form.objective.value(x) - bound, 0.0) / scale, allowed / scale)
+
+
+def loosened(form: Form, x: Array) -> Form:
+    """The exact program whose rows are widened by their noise. Where that depends on the point, it is taken at x."""
+    if form.errors.entries is not None:
+        return oettli_prager(form, x)
+    return form.widened(WIDENING * Point(form, x, Tolerances.proof()).even_noise).as_exact()
+
+
+def _rows_to_compare_on(form: Form, x: Array, tolerances: Tolerances) -> Form:
+    """A point that needs the room that the noise gives must be the best of those that use it."""
+    if form.exact or passed(Point(form.as_exact(), x, Tolerances(tolerances.point, tolerances.point)).row_checks()):
+        return form.as_exact()
+    return loosened(form, x)
+
+
+def _best_neighbour(form: Form, x: Array) -> float:
+    """The least objective among the points that differ in one integer by one, and violate no row more than x does."""
+    gradient, bends = form.objective.gradient(x), form.objective.hessian(x).diagonal()
+    downhill, violations = -np.sign(gradient), np.abs(form.violations(x))
+    can_move = np.asarray(form.integer) & (form.clip(x + downhill) == x + downhill)
+    gains = np.where(can_move, np.abs(gradient) - bends / 2, 0.0)
+    for j in np.argsort(-gains)[: min(np.count_nonzero(gains > 0), MOST_NEIGHBOURS)]:
+        neighbour = x + downhill * (np.arange(form.size) == j)
+        in_no_cone = form.cones is None or not form.cones.matrix[:, [j]].nnz
+        if in_no_cone and (np.abs(form.violations(neighbour)) <= violations).all():
+            return form.objective.value(x) - float(gains[j])
+    return np.inf
 
 
 def _feasible(form: Form, deadline: float) -> Searched:

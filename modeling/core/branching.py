@@ -1,6 +1,10 @@
 """The search over whole numbers: by HiGHS for a linear program, and else by SCIP."""
 
+import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,17 +12,20 @@ import scipy.sparse as sp
 
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
-from modeling.core.operators import Array, Matrix, row_indices, scaled
+from modeling.core.integer_presolve import Units, centred, units_of, with_big_ms_tightened
+from modeling.core.operators import Array, Matrix, scaled
 from modeling.core.polyhedron import highs_with
-from modeling.core.units import natural_units
 from modeling.errors import Unsupported
 
-GAP = 1e-6
-"""Relative. A tenth of what the certificate allows."""
+GAPS = {"HiGHS": 1e-9, "SCIP": 1e-6}
+"""Relative to the objective's change from the centre. SCIP stalls on a closer one for cones and quadratics."""
+OF_A_STEP = 1e-4
+"""A search must resolve this share of the cheapest step of an integer. Else it is made again around its own answer."""
+SCIP_S_CLOSEST = 1e-7
+"""With a closer feasibility tolerance SCIP's LP solver prints complaints that cannot be turned off."""
+OUT_OF_RANGE = "its numbers span too wide a range"
 TOLERANCES = {False: 1e-6, True: 1e-9}
 """For rows and integers: the backends' own, and the one for a search that it misled."""
-ORDINARY = 2.0**6
-"""A unit within this factor of 1 is left as it was written, so that whole coefficients stay whole."""
 HIGHS_SAID = {
     "Optimal": "optimal",
     "Infeasible": "infeasible",
@@ -38,7 +45,8 @@ class Searched(NamedTuple):
     backend: str
 
 
-def search_integers(form: Form, deadline: float, closely: bool = False) -> Searched:
+def search_integers(form: Form, deadline: float, closely: bool = False, centre: Array | None = None) -> Searched:
+    """`centre` is where the answer is expected. By default it is the point of the box that is nearest to zero."""
     if form.cones is not None and len(form.cones.sizes) > len(form.cones.second_order):
         raise Unsupported("it takes integers with second-order cones, but not with other cones")
     assert form.integer is not None
@@ -46,41 +54,65 @@ def search_integers(form: Form, deadline: float, closely: bool = False) -> Searc
     upper = np.where(form.integer, np.floor(form.upper + TOLERANCES[True]), form.upper)
     if (lower > upper).any():
         return Searched("infeasible", None, np.inf, "the bounds")
-    form, backend = form.replace(lower=lower, upper=upper), _by_highs if form.linear else _by_scip
-    found = backend(form, deadline, TOLERANCES[closely])
+    form = form.replace(lower=lower, upper=upper)
+    centre = _in_the_box(form, np.zeros(form.size) if centre is None else centre)
+    found = _around(form, centre, deadline, closely)
+    if found.said == "optimal" and found.x is not None and not _resolved(form, centre, found.x, found.backend):
+        again = _around(form, _in_the_box(form, found.x), deadline, closely)
+        found = again if again.x is not None else again._replace(x=found.x) if again.said == "timelimit" else found
     if found.said not in ("unbounded", "inforunbd"):
         return found
     point = search_integers(form.replace(objective=Quadratic(np.zeros(form.size))), deadline, closely)
     return point._replace(said="unbounded", bound=-np.inf) if point.said == "optimal" else point
 
 
-def _units(form: Form) -> tuple[Array, Array, float]:
-    """Of the linear rows, the variables and the objective, in powers of 2. The backends' tolerances are absolute."""
-
-    def rounded(units: Array) -> Array:
-        return np.where((units < ORDINARY) & (units > 1 / ORDINARY), 1.0, 2 ** np.round(np.log2(units)))
-
-    matrix = sp.csr_array(form.matrix)
-    sides = np.array([form.row_lower, form.row_upper])[:, : matrix.shape[0]]
-    natural = natural_units(matrix, sides, np.array([form.lower, form.upper])).columns
-    columns = np.where(np.asarray(form.integer) | (form.cones is not None), 1.0, np.minimum(rounded(natural), 1.0))
-    least = np.full(matrix.shape[0], np.inf)
-    np.minimum.at(
-        least, row_indices(matrix), np.where(matrix.data, np.abs(matrix.data), np.inf) * columns[matrix.indices]
-    )
-    most = scaled(abs(matrix), np.ones(len(least)), columns).max(axis=1).toarray().ravel() if matrix.nnz else 0 * least
-    rows = np.where(np.isfinite(least), np.clip(1.0, least, np.maximum(most, least)), 1.0)
-    origin = np.zeros(form.size)
-    costs = np.abs(form.objective.gradient(origin)) * columns + form.objective.hessian(origin).diagonal() * columns**2
-    return rounded(rows), columns, float(rounded(np.median(costs[costs > 0]))) if costs.any() else 1.0
+def step_costs(form: Form, x: Array) -> Array:
+    """The most by which a step of one changes the objective, for each integer that can move; else zero."""
+    steps = np.abs(form.objective.gradient(x)) + form.objective.hessian(x).diagonal() / 2
+    return steps * form.integer * (form.lower < form.upper)
 
 
-def _by_highs(form: Form, deadline: float, tolerance: float) -> Searched:
-    (rows, columns, cost), origin = _units(form), np.zeros(form.size)
+def _cheapest_step(form: Form, x: Array, if_none: float) -> float:
+    steps = step_costs(form, x)
+    return float(steps[steps > 0].min()) if steps.any() else if_none
+
+
+def _in_the_box(form: Form, x: Array) -> Array:
+    return form.clip(np.where(np.asarray(form.integer), np.round(x), x))
+
+
+def _resolved(form: Form, centre: Array, x: Array, backend: str) -> bool:
+    move = (x - centre) * form.integer
+    change = np.abs(form.objective.gradient(centre)) @ np.abs(move) + move @ (form.objective.hessian(x) @ move)
+    return bool(GAPS[backend] * change <= OF_A_STEP * _cheapest_step(form, x, np.inf))
+
+
+def _around(form: Form, centre: Array, deadline: float, closely: bool) -> Searched:
+    moved = with_big_ms_tightened(centred(form, centre))
+    name, backend = ("HiGHS", _by_highs) if moved.linear else ("SCIP", _by_scip)
+    if (units := units_of(moved)) is None:
+        return Searched(OUT_OF_RANGE, None, -np.inf, name)
+    found = backend(moved, units, deadline, TOLERANCES[closely])
+    x = None if found.x is None else found.x + centre
+    return found._replace(x=x, bound=found.bound + form.objective.value(centre))
+
+
+def _until_interrupted(search: Callable[[], Any], stop: Callable[[], Any]) -> None:
+    """Python handles Ctrl-C in its main thread only, and not while that thread is inside a backend."""
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(search).result()
+        except KeyboardInterrupt:
+            stop()
+            raise
+
+
+def _by_highs(form: Form, units: Units, deadline: float, tolerance: float) -> Searched:
+    (rows, columns, cost), origin = units, np.zeros(form.size)
     options = {
         "time_limit": max(deadline - time.perf_counter(), 0.0),
-        "mip_rel_gap": GAP,
-        "mip_abs_gap": tolerance * GAP,
+        "mip_rel_gap": GAPS["HiGHS"],
+        "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": tolerance,
         "small_matrix_value": 1e-12,
         "large_matrix_value": np.inf,
@@ -91,20 +123,25 @@ def _by_highs(form: Form, deadline: float, tolerance: float) -> Searched:
         scaled(sp.csr_array(form.matrix), 1 / rows, columns),
     )
     highs = highs_with(costs, matrix, *sides, options, form.integer)
-    highs.run()
+    stopped = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopped.is_set()))
+    _until_interrupted(highs.run, stopped.set)
     said, found = highs.modelStatusToString(highs.getModelStatus()), highs.getSolution()
     x = np.array(found.col_value) * columns if found.value_valid else None
-    bound = np.inf if said == "Infeasible" else highs.getInfo().mip_dual_bound * cost + form.objective.value(origin)
+    bound = np.inf if said == "Infeasible" else highs.getInfo().mip_dual_bound * cost
     return Searched(HIGHS_SAID.get(said, said), None if said == "Infeasible" else x, bound, "HiGHS")
 
 
-def _by_scip(form: Form, deadline: float, tolerance: float) -> Searched:
+def _by_scip(form: Form, units: Units, deadline: float, tolerance: float) -> Searched:
     from pyscipopt import Model, quicksum
 
-    (rows, columns, cost), model = _units(form), Model()
+    (rows, columns, cost), model = units, Model()
     model.hideOutput()
-    model.setParams({"limits/gap": GAP, "numerics/feastol": max(tolerance, 1e-8)})
-    model.setParam("limits/time", min(max(deadline - time.perf_counter(), 0.0), model.infinity()))
+    model.setParams({"numerics/feastol": max(tolerance, SCIP_S_CLOSEST), "misc/catchctrlc": False})
+    model.setParams(
+        {"limits/gap": GAPS["SCIP"], "limits/absgap": OF_A_STEP * _cheapest_step(form, 0 * columns, 0.0) / cost}
+    )
+    model.setParam("constraints/nonlinear/tightenlpfeastol", False)
     box = zip(np.asarray(form.integer), form.lower / columns, form.upper / columns)
     x = [model.addVar(vtype="I" if whole else "C", lb=_side(low), ub=_side(high)) for whole, low, high in box]
 
@@ -114,8 +151,12 @@ def _by_scip(form: Form, deadline: float, tolerance: float) -> Searched:
         return [quicksum(terms[start:end]) for start, end in zip(A.indptr, A.indptr[1:])]
 
     def squares(function: Function, size: float) -> Any:
-        P = sp.coo_array(scaled(sp.csr_array(function.hessian(columns)), columns / size, columns))
-        return quicksum(value / 2 * x[i] * x[j] for i, j, value in zip(P.row, P.col, P.data.tolist()))
+        """Cut short at the deadline, since a dense matrix takes seconds to load. The model is then not used."""
+        P = sp.coo_array(sp.triu(scaled(sp.csr_array(function.hessian(columns)), columns / size, columns)))
+        terms = zip(P.row, P.col, np.where(P.row == P.col, P.data / 2, P.data).tolist())
+        return quicksum(
+            value * x[i] * x[j] for i, j, value in takewhile(lambda _: time.perf_counter() < deadline, terms)
+        )
 
     def slope(function: Function, size: float) -> Any:
         return linear(function.gradient(0 * columns)[None], np.array([size]))[0]
@@ -136,13 +177,16 @@ def _by_scip(form: Form, deadline: float, tolerance: float) -> Searched:
             model.addCons(entry + body == offset)
         for start, size in zip(cones.starts, cones.sizes):
             model.addCons(quicksum(one * one for one in entries[start + 1 : start + size]) <= entries[start] ** 2)
-    bend = model.addVar(lb=0.0)
-    model.addCons(squares(form.objective, cost) <= bend)
+    bend, curvature = model.addVar(lb=0.0), squares(form.objective, cost)
+    if time.perf_counter() >= deadline:
+        return Searched("timelimit", None, -np.inf, "SCIP")
+    model.addCons(curvature <= bend)
     model.setObjective(slope(form.objective, cost) + bend)
-    model.optimizeNogil()
+    model.setParam("limits/time", min(max(deadline - time.perf_counter(), 0.0), model.infinity()))
+    _until_interrupted(model.optimizeNogil, model.interruptSolve)
     said = model.getStatus().replace("gaplimit", "optimal")
     found = np.array([model.getVal(one) for one in x]) * columns if model.getNSols() else None
-    bound = np.inf if said == "infeasible" else model.getDualbound() * cost + form.objective.value(0 * columns)
+    bound = np.inf if said == "infeasible" else model.getDualbound() * cost
     return Searched(said, found, bound, "SCIP")
 
 

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.certificates.integers import gap_check, least_violation, rounded, with_integers_held
-from modeling.certificates.point import Point
-from modeling.certificates.tolerances import POINT, Tolerances
-from modeling.core.branching import Searched, search_integers
+from modeling.certificates.integers import gap_check, least_violation, loosened, rounded, with_integers_held
+from modeling.certificates.tolerances import POINT
+from modeling.core.branching import OUT_OF_RANGE, Searched, search_integers
 from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
 from modeling.core.operators import Array, diagonal
-from modeling.core.widening import oettli_prager
 from modeling.protocol.evidence import Bound
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.programs.corrected import ROOM, Method
@@ -24,8 +22,6 @@ SEARCHING = 0.9
 """The share of the time left that a search may take. The rest finishes its best point."""
 MOST_BRANCHES = 200
 """On integers that a backend left just off whole numbers."""
-WIDENING = 2.0
-"""Times a noise that is not entrywise. That stays below the certificate's 3, and covers most of a Gaussian's range."""
 TIED = 1e-6
 """Corrections whose squares differ by less than this share are of one size."""
 ONLY_BY_THE_NOISE = (
@@ -90,7 +86,7 @@ def _best_of_the_ties(form: Form, x: Array, budget: Budget) -> Array | None:
         lower=np.where(added, -1 - TIED, soft.lower),
         upper=np.where(added, 1 + TIED, soft.upper),
     )
-    found = search_integers(within, budget.share(0.5).deadline).x
+    found = search_integers(within, budget.share(0.5).deadline, centre=np.pad(x, (0, soft.size - form.size))).x
     return None if found is None else found[: form.size]
 
 
@@ -141,9 +137,7 @@ def _loosened(form: Form, budget: Budget, rest: Method) -> Form:
         if x is None
         else x + np.sign(x) * form.integer * ~((form.lower >= 0) | (form.upper <= 0))
     )
-    if form.errors.entries is not None:
-        return oettli_prager(form, x)
-    return form.widened(WIDENING * Point(form, x, Tolerances.proof()).even_noise).as_exact()
+    return loosened(form, x)
 
 
 def _best(
@@ -218,6 +212,9 @@ def _unbounded(start: Array, corrected: Solution | None) -> Solution:
 
 def _without_an_answer(found: Searched, best: Solution | None = None) -> Solution:
     x = None if best is None else best.x
+    if found.said == OUT_OF_RANGE:
+        message = f"The numbers span too wide a range for {found.backend}. Use a smaller big M, or other units."
+        return Solution(x, Status.INACCURATE, message=message)
     if found.said != "timelimit":
         return Solution(x, Status.INACCURATE, message=f"{found.backend} ended its search with: {found.said}.")
     return Solution(x, Status.LIMIT, message=TIME_UP + " This is the best point so far." * (best is not None))
