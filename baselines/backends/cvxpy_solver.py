@@ -8,7 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from baselines.backends.cvxpy_cones import cone_constraints, cone_multipliers
-from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, sides, solve_with, suffix
+from baselines.backends.formulations import (
+    FORMULATIONS,
+    Slack,
+    on_its_word,
+    reported,
+    require_highs_s_range,
+    sides,
+    solve_with,
+    suffix,
+)
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
@@ -87,6 +96,8 @@ class Cvxpy:
     def _backend(self, form: Form, slack: Slack | None, budget: Budget) -> Solution:
         import cvxpy as cp
 
+        if self.solver == "HIGHS":
+            require_highs_s_range(form)
         budget.check()
         root = _root(form) if slack is not None and not slack.minimized else None
         x, problem, duals, cones = _model(form, slack, root)

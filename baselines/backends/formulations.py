@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
+from modeling.core.integer_presolve import LARGEST_ENTRY
 from modeling.core.operators import Array, peak
 from modeling.core.widening import folded, oettli_prager, signs_of
 from modeling.protocol.evidence import Bound
@@ -104,6 +106,12 @@ def _widened(form: Form, run: Callable[[Form], Solution]) -> Solution:
         if found.status is Status.LIMIT or (np.abs(needed - used) <= SETTLED * form.errors.by_row(x)).all():
             break
     return found if found.multipliers is None else found.replace(multipliers=folded(form, found.multipliers))
+
+
+def require_highs_s_range(form: Form) -> None:
+    """At its defaults HiGHS rejects such a model, and its interfaces then fail without a reason."""
+    largest = abs(sp.csr_array(form.matrix)).max() if form.explicit and form.matrix.shape[0] else 0.0
+    require(largest < LARGEST_ENTRY, f"HiGHS takes entries below {LARGEST_ENTRY:g}, not {largest:g}; rescale that row")
 
 
 def suffix(formulation: str) -> str:

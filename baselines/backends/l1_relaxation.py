@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from baselines.backends.formulations import reported
+from baselines.backends.formulations import reported, require_highs_s_range
 from modeling.core.form import Form
 from modeling.core.operators import peak
 from modeling.protocol.optimality import row_errors
@@ -33,6 +33,7 @@ class L1Relaxation:
 
 
 def _relaxed(form: Form, budget: Budget) -> Solution:
+    require_highs_s_range(form)
     found = _optimum(form, budget)
     if found.status not in (Status.INFEASIBLE, Status.FAILED):
         return found

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from baselines.backends.formulations import FORMULATIONS, Slack, on_its_word, reported, solve_with, suffix
+from baselines.backends.formulations import (
+    FORMULATIONS,
+    Slack,
+    on_its_word,
+    reported,
+    require_highs_s_range,
+    solve_with,
+    suffix,
+)
 from modeling.core import inputs
 from modeling.core.form import Form
 from modeling.core.functions import Function, Quadratic
@@ -72,6 +80,7 @@ class Pyomo:
             flat = form.quadratic and form.convex and (slack is None or slack.minimized)
             require(flat, "HiGHS takes no curved rows, balls or formulas; use 'ipopt', 'pounce' or 'scip_direct'")
             require(form.integer is None or form.linear, "HiGHS takes integers in linear programs; use 'scip_direct'")
+            require_highs_s_range(form)
         model = _model(form, slack)
         if model is None:
             return Solution(None, Status.INFEASIBLE, message="A row without variables cannot hold.")

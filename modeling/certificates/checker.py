@@ -45,7 +45,8 @@ def _verify(form: Form, solution: Solution, deadline: float) -> Verdict:
     if status is Status.INFEASIBLE:
         return replace(no_optimum.infeasible(form, evidence, tolerances, deadline), x=x)
     if status is Status.UNBOUNDED:
-        return no_optimum.unbounded(form, x, solution.details.get("ray"), evidence, tolerances, deadline)
+        verdict = no_optimum.unbounded(form, x, solution.details.get("ray"), evidence, tolerances, deadline)
+        return replace(verdict, multipliers=y) if solution.rule == "given" else verdict  # That pair was asked for.
     if x is None or not status.answered:
         return Verdict(Claim.NONE, x=x, multipliers=y)
     if form.fit:

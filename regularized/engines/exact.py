@@ -95,7 +95,7 @@ def diagnosed(form: Form, found: Solution, budget: Budget) -> Solution:
     found = found.with_evidence(farkas=least.evidence.farkas, witness=least.x)
     if least.status is Status.CORRECTED:
         message = f"{found.message} The rows conflict; as the parameter falls, their violations tend to the least."
-        return found.replace(status=Status.CORRECTED, message=message)
+        found = found.replace(status=Status.CORRECTED, message=message)
     ray = unbounded(form, budget)
     if ray is None:
         return found

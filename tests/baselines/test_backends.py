@@ -48,3 +48,10 @@ def test_the_two_relaxations_take_the_median_and_the_mean():
 def test_a_refusal_gives_its_reason(problem, solver, words):
     result = wp.solve(problem, solver)
     assert result.status == "unsupported" and words in result.message
+
+
+@pytest.mark.parametrize("solver", [wp.L1Relaxation(), wp.Cvxpy("HIGHS"), wp.Pyomo("highs")], ids=repr)
+def test_a_model_that_highs_rejects_gets_the_reason(solver):
+    result = wp.solve(wp.LinearProgram([-1, -1], [[1e16, 0], [0, 1]], [1e16, 2], lower=0), solver)
+    assert result.status == "unsupported"
+    assert "entries below 1e+15" in result.message

@@ -98,3 +98,9 @@ def test_nonconvex_programs(problem, value):
     assert (
         result.status == "solved" and "local" in result.message and result.objective == pytest.approx(value, abs=1e-6)
     )
+
+
+@pytest.mark.parametrize("solver", [wp.Feedback(), wp.Feedback(tau=1e-5)], ids=repr)
+def test_an_lp_that_is_unbounded_once_corrected_is_reported_as_unbounded(solver):
+    improper = wp.LinearProgram([1, 1], [[1, -1], [-1, 1]], [-1, -1], lower=0, maximize=True)
+    assert wp.solve(improper, solver).status == "unbounded"
