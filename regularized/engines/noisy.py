@@ -10,7 +10,7 @@ from modeling.errors import OutOfTime
 from modeling.protocol.solver import Budget, Solution, Status
 from regularized.engines.conic.balance import ConicSearch
 from regularized.engines.debiasing.debias import debiased
-from regularized.engines.debiasing.uncertainty import noise_multiple
+from regularized.engines.debiasing.uncertainty import noise_multiple, unless_barely_determined
 from regularized.engines.driver import NO_OPTIMUM, Diagnosis, drive
 from regularized.engines.programs.balance import MAX_DECADES, Balancing, Search, Trial
 from regularized.engines.programs.effects import far_out
@@ -50,6 +50,8 @@ def _optimum(form: Form, budget: Budget, diagnosis: Diagnosis, refine: bool, tie
         if answer is None:
             diagnosis.finds_a_cause()
             return regularized.replace(status=Status.INACCURATE, message=UNCERTIFIED)
+        if not trial.balanced:
+            answer = unless_barely_determined(answer)
         if answer.status is Status.INACCURATE:
             diagnosis.finds_a_conflict()
         return answer

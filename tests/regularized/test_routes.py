@@ -114,3 +114,9 @@ def test_the_multipliers_of_a_trial_that_did_not_converge_are_not_believed():
     table = wp.study(DATA / "netlib" / "maros.mps", [wp.DualRegularization()], [1e-8], draws=2).table
     assert table["method"].str.startswith(f"{OWN_ENGINE}; boxstep").all()
     assert table["objective_error"].max() <= 1e-5
+
+
+def test_rows_that_meet_only_far_away_by_the_noise_are_not_solved():
+    planted, problem, _ = generated.generated(7989)
+    assert planted.status == "corrected"
+    assert wp.solve(problem).status in ("corrected", "inaccurate")

@@ -15,7 +15,12 @@ from modeling.core.operators import Array, row_indices
 from modeling.errors import OutOfTime
 from modeling.protocol.optimality import priced
 from modeling.protocol.solver import Budget, Solution, State, Status, with_entries
-from regularized.engines.debiasing.uncertainty import dearest_prices, qualified, with_uncertainty
+from regularized.engines.debiasing.uncertainty import (
+    dearest_prices,
+    qualified,
+    unless_barely_determined,
+    with_uncertainty,
+)
 from regularized.engines.interior_point.scaling import Scaled
 from regularized.engines.programs.certified import OPTIMAL, certified, point_of, polish
 from regularized.engines.programs.diagnosis import conflict_near
@@ -59,7 +64,9 @@ class AsStated:
     def solve(self, form: Form, budget: Budget) -> Solution:
         library = by_highs if form.linear else by_clarabel
         answer = with_entries(form, lambda explicit: _as_an_answer(explicit, library(explicit, budget), budget))
-        return answer if form.exact else answer.replace(warnings=(*answer.warnings, MAY_BE_UNSTABLE))
+        if form.exact:
+            return answer
+        return unless_barely_determined(answer.replace(warnings=(*answer.warnings, MAY_BE_UNSTABLE)))
 
 
 def _as_an_answer(form: Form, optimum: Solution, budget: Budget) -> Solution:

@@ -151,6 +151,13 @@ def qualified(form: Form, answer: Solution) -> Solution:
     return answer.replace(message=f"The rows hold within the noise; the objective is good to {uncertainty:.2g}.")
 
 
+def unless_barely_determined(answer: Solution) -> Solution:
+    """For a point that no balanced regularization supports. Conflicting rows, once disturbed, often meet far away."""
+    if answer.status.answered and BARELY_DETERMINED in answer.warnings:
+        return answer.replace(status=Status.INACCURATE, message=NOT_DETERMINED)
+    return answer
+
+
 def swollen(form: Form, x: Array) -> bool:
     """Whether x is so large that the noise of some row is a fair part of its side."""
     if form.errors.entries is None:
