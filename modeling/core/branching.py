@@ -1,9 +1,11 @@
 """The search over whole numbers: by HiGHS for a linear program, and else by SCIP."""
 
+import os
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -99,12 +101,19 @@ def _around(form: Form, centre: Array, deadline: float, closely: bool) -> Search
 
 def _until_interrupted(search: Callable[[], Any], stop: Callable[[], Any]) -> None:
     """Python handles Ctrl-C in its main thread only, and not while that thread is inside a backend."""
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            pool.submit(search).result()
-        except KeyboardInterrupt:
-            stop()
-            raise
+    running = _worker_of(os.getpid(), threading.get_ident()).submit(search)
+    try:
+        running.result()
+    except KeyboardInterrupt:
+        stop()
+        wait([running])
+        raise
+
+
+@cache
+def _worker_of(process: int, thread: int) -> ThreadPoolExecutor:
+    """Each caller keeps one worker, because SCIP crashes once it has run in a few dozen different threads."""
+    return ThreadPoolExecutor(1)
 
 
 def _by_highs(form: Form, units: Units, deadline: float, tolerance: float) -> Searched:

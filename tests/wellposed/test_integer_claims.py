@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -12,6 +13,7 @@ from pytest import approx
 import wellposed as wp
 from benchmarks import enumerated
 from modeling.certificates import integers
+from modeling.core import branching
 
 MARKET_SPLIT = """
 import signal, sys
@@ -101,3 +103,11 @@ def test_ctrl_c_ends_a_search(backend):
         finally:
             child.kill()
     assert (child.returncode, printed) == (130, "")
+
+
+def test_every_search_runs_in_the_same_thread():
+    """A new thread for each would crash SCIP after a few dozen, and the test run with it."""
+    threads = []
+    for _ in range(3):
+        branching._until_interrupted(lambda: threads.append(threading.current_thread()), print)
+    assert len(set(threads)) == 1
