@@ -14,7 +14,7 @@ from modeling.certificates.certificate import Check, Claim, passed, worst
 from modeling.certificates.point import Point
 from modeling.certificates.tolerances import NEAR, NOISE_MULTIPLE, POINT, PROOF, Tolerances
 from modeling.certificates.verdict import Verdict
-from modeling.core.branching import Searched, search_integers, step_costs
+from modeling.core.branching import Searched, rounded, search_integers, step_costs
 from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
@@ -30,16 +30,12 @@ WHOLE = 1e-5
 """How far from a whole number a solver may leave an integer. The rows are tested at the whole number."""
 SEARCH_ERROR = 1e-6
 """What a backend's tolerances can take off its bound, as a share of the objective's change over a unit step."""
-OF_A_STEP = 1e-3
+NEGLIGIBLE_SHARE_OF_A_STEP = 1e-3
 """A gap below this share of the cheapest step of an integer does not count."""
 WIDENING = 2.0
 """Times a noise that is not entrywise. That stays below the certificate's 3, and covers most of a Gaussian's range."""
 MOST_NEIGHBOURS = 200
 """Of the neighbouring whole points, so many of the most promising are tried."""
-
-
-def rounded(form: Form, x: Array) -> Array:
-    return np.where(np.asarray(form.integer), np.round(x), x) + 0.0
 
 
 def with_integers_held(form: Form, x: Array) -> Form:
@@ -163,7 +159,10 @@ def gap_check(form: Form, x: Array, y: Array | None, bound: float, share: float)
     summed = np.abs(form.objective.gradient(origin)) @ np.abs(x) + np.abs(x) @ (abs(hessian) @ np.abs(x))
     allowed = share * terms + SUM_ROUNDING * (float(summed) + abs(form.objective.value(origin)))
     if steps.any():
-        allowed += max(OF_A_STEP * steps[steps > 0].min(), PROOF * np.quantile(steps[steps > 0], 0.5, method="lower"))
+        allowed += max(
+            NEGLIGIBLE_SHARE_OF_A_STEP * steps[steps > 0].min(),
+            PROOF * np.quantile(steps[steps > 0], 0.5, method="lower"),
+        )
     else:
         allowed += SEARCH_ERROR * min(((np.abs(gradient) + hessian.diagonal()) * (form.lower < form.upper)).max(), 1.0)
     if share > POINT:  # A baseline stops at a gap of its own, and states that looser tolerance.

@@ -21,7 +21,7 @@ from modeling.errors import Unsupported
 
 GAPS = {"HiGHS": 1e-9, "SCIP": 1e-6}
 """Relative to the objective's change from the centre. SCIP stalls on a closer one for cones and quadratics."""
-OF_A_STEP = 1e-4
+RESOLVED_SHARE_OF_A_STEP = 1e-4
 """A search must resolve this share of the cheapest step of an integer. Else it is made again around its own answer."""
 SCIP_S_CLOSEST = 1e-7
 """With a closer feasibility tolerance SCIP's LP solver prints complaints that cannot be turned off."""
@@ -57,11 +57,14 @@ def search_integers(form: Form, deadline: float, closely: bool = False, centre: 
     if (lower > upper).any():
         return Searched("infeasible", None, np.inf, "the bounds")
     form = form.replace(lower=lower, upper=upper)
-    centre = _in_the_box(form, np.zeros(form.size) if centre is None else centre)
+    centre = form.clip(rounded(form, np.zeros(form.size) if centre is None else centre))
     found = _around(form, centre, deadline, closely)
     if found.said == "optimal" and found.x is not None and not _resolved(form, centre, found.x, found.backend):
-        again = _around(form, _in_the_box(form, found.x), deadline, closely)
-        found = again if again.x is not None else again._replace(x=found.x) if again.said == "timelimit" else found
+        again = _around(form, form.clip(rounded(form, found.x)), deadline, closely)
+        if again.x is not None:
+            found = again
+        elif again.said == "timelimit":
+            found = again._replace(x=found.x)
     if found.said not in ("unbounded", "inforunbd"):
         return found
     point = search_integers(form.replace(objective=Quadratic(np.zeros(form.size))), deadline, closely)
@@ -79,14 +82,14 @@ def _cheapest_step(form: Form, x: Array, if_none: float) -> float:
     return float(steps[steps > 0].min()) if steps.any() else if_none
 
 
-def _in_the_box(form: Form, x: Array) -> Array:
-    return form.clip(np.where(np.asarray(form.integer), np.round(x), x))
+def rounded(form: Form, x: Array) -> Array:
+    return np.where(np.asarray(form.integer), np.round(x), x) + 0.0
 
 
 def _resolved(form: Form, centre: Array, x: Array, backend: str) -> bool:
     move = (x - centre) * form.integer
     change = np.abs(form.objective.gradient(centre)) @ np.abs(move) + move @ (form.objective.hessian(x) @ move)
-    return bool(GAPS[backend] * change <= OF_A_STEP * _cheapest_step(form, x, np.inf))
+    return bool(GAPS[backend] * change <= RESOLVED_SHARE_OF_A_STEP * _cheapest_step(form, x, np.inf))
 
 
 def _around(form: Form, centre: Array, deadline: float, closely: bool) -> Searched:
@@ -148,7 +151,10 @@ def _by_scip(form: Form, units: Units, deadline: float, tolerance: float) -> Sea
     model.hideOutput()
     model.setParams({"numerics/feastol": max(tolerance, SCIP_S_CLOSEST), "misc/catchctrlc": False})
     model.setParams(
-        {"limits/gap": GAPS["SCIP"], "limits/absgap": OF_A_STEP * _cheapest_step(form, 0 * columns, 0.0) / cost}
+        {
+            "limits/gap": GAPS["SCIP"],
+            "limits/absgap": RESOLVED_SHARE_OF_A_STEP * _cheapest_step(form, 0 * columns, 0.0) / cost,
+        }
     )
     model.setParam("constraints/nonlinear/tightenlpfeastol", False)
     box = zip(np.asarray(form.integer), form.lower / columns, form.upper / columns)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from modeling.certificates.integers import gap_check, least_violation, loosened, rounded, with_integers_held
+from modeling.certificates.integers import gap_check, least_violation, loosened, with_integers_held
 from modeling.certificates.tolerances import POINT
-from modeling.core.branching import OUT_OF_RANGE, Searched, search_integers
+from modeling.core.branching import OUT_OF_RANGE, Searched, rounded, search_integers
 from modeling.core.elastic import elastic
 from modeling.core.form import Form
 from modeling.core.functions import Quadratic
