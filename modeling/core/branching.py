@@ -1,11 +1,6 @@
 """The search over whole numbers: by HiGHS for a linear program, and else by SCIP."""
 
-import os
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -102,23 +97,6 @@ def _around(form: Form, centre: Array, deadline: float, closely: bool) -> Search
     return found._replace(x=x, bound=found.bound + form.objective.value(centre))
 
 
-def _until_interrupted(search: Callable[[], Any], stop: Callable[[], Any]) -> None:
-    """Python handles Ctrl-C in its main thread only, and not while that thread is inside a backend."""
-    running = _worker_of(os.getpid(), threading.get_ident()).submit(search)
-    try:
-        running.result()
-    except KeyboardInterrupt:
-        stop()
-        wait([running])
-        raise
-
-
-@cache
-def _worker_of(process: int, thread: int) -> ThreadPoolExecutor:
-    """Each caller keeps one worker, because SCIP crashes once it has run in a few dozen different threads."""
-    return ThreadPoolExecutor(1)
-
-
 def _by_highs(form: Form, units: Units, deadline: float, tolerance: float) -> Searched:
     (rows, columns, cost), origin = units, np.zeros(form.size)
     options = {
@@ -135,9 +113,7 @@ def _by_highs(form: Form, units: Units, deadline: float, tolerance: float) -> Se
         scaled(sp.csr_array(form.matrix), 1 / rows, columns),
     )
     highs = highs_with(costs, matrix, *sides, options, form.integer)
-    stopped = threading.Event()
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopped.is_set()))
-    _until_interrupted(highs.run, stopped.set)
+    highs.run()
     said, found = highs.modelStatusToString(highs.getModelStatus()), highs.getSolution()
     x = np.array(found.col_value) * columns if found.value_valid else None
     bound = np.inf if said == "Infeasible" else highs.getInfo().mip_dual_bound * cost
@@ -149,7 +125,7 @@ def _by_scip(form: Form, units: Units, deadline: float, tolerance: float) -> Sea
 
     (rows, columns, cost), model = units, Model()
     model.hideOutput()
-    model.setParams({"numerics/feastol": max(tolerance, SCIP_S_CLOSEST), "misc/catchctrlc": False})
+    model.setParams({"numerics/feastol": max(tolerance, SCIP_S_CLOSEST)})
     model.setParams(
         {
             "limits/gap": GAPS["SCIP"],
@@ -198,7 +174,7 @@ def _by_scip(form: Form, units: Units, deadline: float, tolerance: float) -> Sea
     model.addCons(curvature <= bend)
     model.setObjective(slope(form.objective, cost) + bend)
     model.setParam("limits/time", min(max(deadline - time.perf_counter(), 0.0), model.infinity()))
-    _until_interrupted(model.optimizeNogil, model.interruptSolve)
+    model.optimizeNogil()
     said = model.getStatus().replace("gaplimit", "optimal")
     found = np.array([model.getVal(one) for one in x]) * columns if model.getNSols() else None
     bound = np.inf if said == "infeasible" else model.getDualbound() * cost

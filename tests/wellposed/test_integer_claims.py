@@ -1,10 +1,4 @@
-"""A verdict on integers survives shifts, fixed terms and extreme entries, and a search can be stopped."""
-
-import signal
-import subprocess
-import sys
-import threading
-import time
+"""A verdict on integers survives shifts, fixed terms and extreme entries."""
 
 import numpy as np
 import pytest
@@ -13,31 +7,6 @@ from pytest import approx
 import wellposed as wp
 from benchmarks import enumerated
 from modeling.certificates import integers
-from modeling.core import branching
-
-MARKET_SPLIT = """
-import signal, sys
-import numpy as np
-import wellposed as wp
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-
-def split(rows, items):
-    A = np.random.default_rng(0).integers(0, 100, (rows, items))
-    costs = np.repeat([0.0, 1.0], [items, 2 * rows])
-    parts = dict(A_eq=np.hstack([A, np.eye(rows), -np.eye(rows)]), b_eq=A.sum(1) // 2, lower=0,
-                 upper=np.where(costs, 1e4, 1), integer=costs == 0)
-    if sys.argv[1] == "HiGHS":
-        return wp.LinearProgram(costs, **parts)
-    return wp.QuadraticProgram(np.diag(costs), costs, **parts)
-
-wp.solve(split(1, 3))
-print("searching", flush=True)
-try:
-    wp.solve(split(5, 40), time_limit=60)
-except KeyboardInterrupt:
-    sys.exit(130)
-"""
 
 
 def test_disguised_programs_agree_with_enumeration(capfd):
@@ -89,25 +58,3 @@ def test_a_bound_that_a_neighbouring_point_beats_is_not_trusted(monkeypatch):
 
     monkeypatch.setattr(integers, "search_integers", credulous)
     assert wp.check(wp.LinearProgram([1], lower=0, upper=5, integer=True), [3]).status == "inaccurate"
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
-@pytest.mark.parametrize("backend", ["HiGHS", "SCIP"])
-def test_ctrl_c_ends_a_search(backend):
-    with subprocess.Popen([sys.executable, "-c", MARKET_SPLIT, backend], stdout=subprocess.PIPE, text=True) as child:
-        try:
-            assert child.stdout.readline() == "searching\n"
-            time.sleep(1)
-            child.send_signal(signal.SIGINT)
-            printed = child.communicate(timeout=30)[0]
-        finally:
-            child.kill()
-    assert (child.returncode, printed) == (130, "")
-
-
-def test_every_search_runs_in_the_same_thread():
-    """A new thread for each would crash SCIP after a few dozen, and the test run with it."""
-    threads = []
-    for _ in range(3):
-        branching._until_interrupted(lambda: threads.append(threading.current_thread()), print)
-    assert len(set(threads)) == 1
